@@ -1,0 +1,85 @@
+/*
+ * Making and opening a store.
+ *
+ * Threads: any number may call into one store at once. A handle made from a store (a reader, a
+ * writer) is used by one thread at a time, and is closed before its store. No handle survives
+ * fork(). Any number of processes may use one store at once.
+ *
+ * Option structs: zero one, then set what you need; NULL stands for all defaults. Later releases
+ * take new options from the reserved words, so the size never changes.
+ */
+#ifndef HAPAX_STORE_H
+#define HAPAX_STORE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "domain.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+struct hapax_store;
+
+struct hapax_init_options {
+    const char *data_pool;  /* RADOS: the pool of class STANDARD; the tables' pool */
+    uint32_t shards;        /* of the pack and hint tables; 1 in a directory, 32 on RADOS */
+    uint32_t bucket_shards; /* of a bucket that names no count; 1 in a directory, 16 on RADOS */
+    uint64_t reserved[4];
+};
+
+struct hapax_open_options {
+    const uint8_t *key;   /* HAPAX_KEY_SIZE bytes, for encrypted domains; copied */
+    uint32_t threads;     /* cores to use; all that the process may run on */
+    uint32_t timeout_ms;  /* for one backend operation; the backend's choice */
+    uint64_t cache_bytes; /* for all caches together; 32 MiB */
+    uint64_t write_bytes; /* for the buffers of all writes together; 64 MiB */
+    uint64_t reserved[4];
+};
+
+/* What the backend has done for this handle. An operation is one message to one shard or blob; a
+ * round trip is one wait for any number of them. */
+struct hapax_stats {
+    uint64_t round_trips;
+    uint64_t table_reads;
+    uint64_t table_scans;
+    uint64_t table_batches;
+    uint64_t table_bytes_read;
+    uint64_t table_bytes_written;
+    uint64_t blob_reads;
+    uint64_t blob_writes;
+    uint64_t blob_removes;
+    uint64_t blob_bytes_read;
+    uint64_t blob_bytes_written;
+    uint64_t reserved[5];
+};
+
+/* Such as "1.0.0". Static. */
+const char *hapax_version(void);
+
+/* location is a directory or rados://POOL[/NAMESPACE]. Makes the store, with domain "default" and
+ * class "STANDARD". EEXIST if one is there; ENOTEMPTY for a directory with other files. */
+int hapax_init(const char *location, const struct hapax_init_options *options);
+
+/* The caller closes *store. ENOENT if no store is there; EPROTO. */
+int hapax_open(const char *location, const struct hapax_open_options *options,
+               struct hapax_store **store);
+
+/* Accepts NULL. What was acknowledged is durable already. */
+void hapax_close(struct hapax_store *store);
+
+/* Writes out the hints that are waiting, as closing does, so that other processes can match what
+ * this one stored without a second's delay. */
+void hapax_flush_hints(struct hapax_store *store);
+
+void hapax_stats(struct hapax_store *store, struct hapax_stats *stats);
+
+/* Asks the backend for the store's own row: 0 if it answers. */
+int hapax_ping(struct hapax_store *store);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
