@@ -2,9 +2,16 @@
 #ifndef HAPAX_HAPAX_H
 #define HAPAX_HAPAX_H
 
+#include "bucket.h"
+#include "content.h"
 #include "domain.h"
+#include "edit.h"
 #include "error.h"
+#include "object.h"
 #include "store.h"
+#include "tier.h"
 #include "upkeep.h"
+#include "upload.h"
+#include "user.h"
 
 #endif
