@@ -4,6 +4,7 @@
 
 #include "bucket.h"
 #include "content.h"
+#include "checksum.h"
 #include "domain.h"
 #include "edit.h"
 #include "error.h"

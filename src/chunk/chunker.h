@@ -5,6 +5,7 @@
 #include "base/bytes.h"
 #include "hapax/domain.h"
 
+#define CHUNK_CONTEXT 32 /* bytes before a cut that decide it; no minimum is lower */
 #define CHUNK_SIZE_MIN 64
 #define CHUNK_SIZE_MAX (8 * MIB)
 

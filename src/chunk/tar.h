@@ -1,6 +1,7 @@
 /*
  * Tells tar's headers from its file data in a stream. It only labels bytes, so a wrong guess about
- * a damaged or seeming archive costs space and nothing else.
+ * a damaged or seeming archive costs space and nothing else. A member that is itself an archive,
+ * as a container image's layer is, is labelled inside.
  */
 #ifndef HAPAX_CHUNK_TAR_H
 #define HAPAX_CHUNK_TAR_H
@@ -9,10 +10,23 @@
 
 #define TAR_BLOCK 512
 
+/* Reads pax records, "LENGTH key=value\n", a byte at a time, for the one named size. */
+struct pax_parser {
+    uint32_t length; /* of the record, as far as it is known */
+    uint32_t seen;   /* bytes of the record so far */
+    uint8_t matched; /* bytes of " size=" so far; 0 while in the length */
+    bool other_key;
+    uint64_t value;
+    bool has_size;
+    uint64_t size;
+};
+
 /* Zeroed at the start of a stream, which may be in the middle of an archive or in none. */
 struct tar_scanner {
     int state;
-    uint64_t remaining;
+    uint64_t remaining; /* of the member or its description */
+    uint32_t padding;   /* after that */
+    struct pax_parser pax;
 };
 
 struct tar_piece {

@@ -19,9 +19,10 @@ size_t hash_digest_size(enum hapax_hash hash);
 int hash_many(enum hapax_hash hash, const struct slice *chunks, size_t count,
               struct fingerprint *out);
 
-/* One long message, in pieces. */
+/* One long message, in pieces. Finishing one begins the next. */
 struct hasher;
 int hasher_create(enum hapax_hash hash, struct hasher **hasher);
+int hasher_create_md5(struct hasher **hasher); /* for ETags; no domain can choose it */
 int hasher_update(struct hasher *hasher, struct slice bytes);
 int hasher_finish(struct hasher *hasher, uint8_t digest[DIGEST_MAX]);
 void hasher_destroy(struct hasher *hasher);
