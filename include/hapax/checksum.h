@@ -12,7 +12,7 @@
 extern "C" {
 #endif
 
-#define HAPAX_CHECKSUM_MAX 32 /* bytes in the longest value */
+#define HAPAX_CHECKSUM_SIZE_MAX 32 /* bytes in the longest value */
 
 enum hapax_checksum_kind {
     HAPAX_CHECKSUM_NONE,
