@@ -68,4 +68,12 @@ hapax_dep = declare_dependency(
   dependencies: dependency('threads'),
 )
 
+custom_target(
+  'layers',
+  output: 'layers-checked',
+  command: find_program('scripts/check-layers'),
+  build_always_stale: true,
+  build_by_default: true,
+)
+
 subdir('tests/unit')

@@ -1,0 +1,60 @@
+# Meson does the building. These are the short ways in; each first installs what it needs.
+BUILD ?= build
+PREFIX ?= /usr/local
+# Optional parts: auto, enabled or disabled.
+RADOS ?= auto
+NBD ?= auto
+# For developers: WERROR=true, SANITIZE=address,undefined or thread, TESTS='-k snap'.
+WERROR ?= false
+SANITIZE ?= none
+export PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
+
+OPTIONAL = $(if $(filter disabled,$(RADOS)),,rados) $(if $(filter disabled,$(NBD)),,nbd)
+OPTIONS = --prefix=$(PREFIX) -Drados=$(RADOS) -Dnbd=$(NBD) -Dwerror=$(WERROR) \
+	-Db_sanitize=$(SANITIZE) $(if $(filter none,$(SANITIZE)),,-Doptimization=1 -Db_lundef=false)
+
+define build
+	@scripts/need build $(1)
+	@scripts/need --optional $(OPTIONAL)
+	@scripts/configure $(BUILD) $(OPTIONS)
+	@ninja -C $(BUILD)
+endef
+
+.PHONY: all test lint bench ceph serve install uninstall deb clean
+.NOTPARALLEL:
+
+all:
+	$(call build)
+
+test:
+	$(call build,test)
+	@scripts/run-tests $(BUILD) $(TESTS)
+
+lint:
+	$(call build,test lint)
+	@scripts/lint $(BUILD) $(FILES)
+
+bench:
+	$(call build,bench)
+	$(PYTHON) bench/run.py $(BENCH)
+
+ceph:
+	$(call build,ceph)
+	scripts/ceph-cluster start $(BUILD)/ceph
+
+serve: all
+	@scripts/serve $(BUILD)/hapax
+
+install: all
+	DESTDIR='$(DESTDIR)' meson install -C $(BUILD) --no-rebuild
+
+uninstall:
+	ninja -C $(BUILD) uninstall
+
+deb:
+	@scripts/need build rados nbd deb
+	scripts/make-deb $(BUILD)/deb
+
+clean:
+	@if [ -d $(BUILD)/ceph ]; then scripts/ceph-cluster stop $(BUILD)/ceph; fi
+	rm -rf $(BUILD)
