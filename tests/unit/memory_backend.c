@@ -112,7 +112,8 @@ static struct shard shard_of_blob(uint64_t id)
     return (struct shard){(uint32_t)(id >> 32), (uint32_t)id};
 }
 
-/* Asks the hook, whose answer goes to *rc. If the operation is to run, returns the memory, locked. */
+/* Asks the hook, whose answer goes to *rc. If the operation is to run, returns the memory, locked.
+ */
 static struct memory *begin(struct driver *driver, struct memory_op op, int *rc)
 {
     struct memory_driver *self = (struct memory_driver *)driver;

@@ -1,7 +1,17 @@
 cmocka = dependency('cmocka', required: false, disabler: true)
 
+# What several tests use.
+test_support = static_library(
+  'test-support',
+  'memory_backend.c',
+  'scratch.c',
+  dependencies: [engine_dep, cmocka],
+  build_by_default: false,
+)
+
 # Each name stands for test_NAME.c.
 unit_tests = [
+  'backend',
   'base',
 ]
 
@@ -11,6 +21,7 @@ foreach name : unit_tests
     executable(
       'test_' + name,
       'test_@0@.c'.format(name),
+      link_with: test_support,
       dependencies: [engine_dep, cmocka],
       build_by_default: false,
     ),

@@ -89,9 +89,10 @@ int blob_file_put(const char *directory, uint64_t id, struct slice bytes)
 static int read_range(int file, const char *path, const struct blob_read *read)
 {
     for (size_t done = 0; done < read->size;) {
-        ssize_t size = read->offset > BLOB_SIZE_MAX ? 0
-                                                    : pread(file, read->out + done, read->size - done,
-                                                            (off_t)(read->offset + done));
+        ssize_t size =
+            read->offset > BLOB_SIZE_MAX
+                ? 0
+                : pread(file, read->out + done, read->size - done, (off_t)(read->offset + done));
         if (size == 0)
             return fail(EBADMSG, "%s ends early", path);
         if (size < 0 && errno != EINTR) {

@@ -18,8 +18,8 @@
 #include "backend/embedded/vfs.h"
 #include "base/error.h"
 
-#define SHRINK_PAGES 1024     /* in one transaction, so that other writers get their turns */
-#define SHRINK_PAGES_TIGHT 8  /* what the smallest reserve has room for */
+#define SHRINK_PAGES 1024      /* in one transaction, so that other writers get their turns */
+#define SHRINK_PAGES_TIGHT 8   /* what the smallest reserve has room for */
 #define CHECKPOINT_WAIT_MS 500 /* for readers to leave the log */
 
 /* One caller's batches. */
@@ -56,8 +56,8 @@ static int set_syncs(struct connection *connection, bool syncs)
 {
     if (connection->syncs == syncs)
         return 0;
-    int rc = connection_execute(connection,
-                                syncs ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = NORMAL");
+    int rc = connection_execute(connection, syncs ? "PRAGMA synchronous = FULL"
+                                                  : "PRAGMA synchronous = NORMAL");
     if (rc == 0)
         connection->syncs = syncs;
     return rc;

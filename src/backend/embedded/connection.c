@@ -166,8 +166,8 @@ static int open_sqlite(struct connection *connection)
     struct buf uri = {0};
     const char *name = database->frozen ? frozen_uri(database->path, &uri) : database->path;
     const char *vfs = checked_vfs();
-    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_URI |
-             SQLITE_OPEN_PRIVATECACHE;
+    int flags =
+        SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_URI | SQLITE_OPEN_PRIVATECACHE;
     int result =
         name && vfs ? sqlite3_open_v2(name, &connection->sqlite, flags, vfs) : SQLITE_NOMEM;
     buf_free(&uri);
