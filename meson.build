@@ -76,4 +76,5 @@ custom_target(
   build_by_default: true,
 )
 
+subdir('bench')
 subdir('tests/unit')

@@ -2,8 +2,10 @@
 #ifndef HAPAX_BASE_ISA_H
 #define HAPAX_BASE_ISA_H
 
+#include <endian.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 
 /* Each includes those before it. */
 enum isa {
@@ -37,15 +39,25 @@ bool isa_use(enum isa isa);
 
 const char *isa_name(enum isa isa);
 
+/* The address is made as a number because it may lie outside the input. */
+static ALWAYS_INLINE void prefetch(const uint8_t *at, uintptr_t ahead)
+{
+    __builtin_prefetch((const void *)((uintptr_t)at + ahead), 0, 2); /* NOLINT(*-int-to-ptr) */
+}
+
 /* Kernels read words in the order that vector loads do. */
 static inline uint32_t load_le32(const uint8_t *p)
 {
-    return (uint32_t)p[3] << 24 | (uint32_t)p[2] << 16 | (uint32_t)p[1] << 8 | p[0];
+    uint32_t word;
+    memcpy(&word, p, sizeof word);
+    return le32toh(word);
 }
 
 static inline uint64_t load_le64(const uint8_t *p)
 {
-    return (uint64_t)load_le32(p + 4) << 32 | load_le32(p);
+    uint64_t word;
+    memcpy(&word, p, sizeof word);
+    return le64toh(word);
 }
 
 #endif

@@ -7,6 +7,7 @@
 #include "chunk/scan.h"
 
 #define TIES_MAX 512 /* bounds the work on a run of one byte, where every window ties */
+#define CACHE_LINE 64
 #define GEAR_WINDOW 64
 
 struct chunker {
@@ -64,10 +65,30 @@ static uint64_t context_hash(const uint8_t *cut, uint64_t seed)
 }
 
 /*
- * Cuts after the window with the lowest hash. In logs, tables and DNA that window recurs all the
- * time, and taking its first occurrence would make a cut depend on the cut before it for ever. So
- * ties go to the lowest hash of a longer context.
+ * Chooses among the cuts from `cut` to before `end` whose window has the lowest hash. In logs,
+ * tables and DNA that window recurs all the time, and taking its first occurrence would make a cut
+ * depend on the cut before it for ever. So a tie goes to the lowest hash of a longer context.
  */
+static size_t break_tie(const struct chunker *chunker, const uint8_t *data, size_t cut, size_t end,
+                        uint32_t lowest)
+{
+    const struct scan_kernels *scan = scan_kernels();
+    size_t best = 0;
+    uint64_t best_context = 0;
+    for (int tie = 0; tie < TIES_MAX; tie++, cut++) {
+        cut += scan->find_gram(data + cut - GRAM_SIZE, end - cut, chunker->gram_key, lowest);
+        if (cut == end)
+            break;
+        uint64_t context = context_hash(data + cut, chunker->seed);
+        if (tie == 0 || context < best_context) {
+            best = cut;
+            best_context = context;
+        }
+    }
+    return best;
+}
+
+/* Cuts after the window with the lowest hash. */
 static size_t cut_at_minimum(const struct chunker *chunker, struct slice bytes)
 {
     size_t max = chunker->settings.max;
@@ -75,24 +96,17 @@ static size_t cut_at_minimum(const struct chunker *chunker, struct slice bytes)
         return bytes.size;
 
     const struct scan_kernels *scan = scan_kernels();
-    size_t best = max;
-    uint64_t best_context = 0;
-    uint32_t lowest = UINT32_MAX, ties_left = 0;
-    for (size_t cut = chunker->settings.min; cut <= max && (lowest || ties_left); cut++) {
-        cut += scan->find_gram(bytes.data + cut - GRAM_SIZE, max + 1 - cut, chunker->gram_key,
-                               ties_left ? lowest : lowest - 1);
-        if (cut > max)
-            break;
-        uint32_t hash = gram_hash(bytes.data + cut - GRAM_SIZE, chunker->gram_key);
-        uint64_t context = context_hash(bytes.data + cut, chunker->seed);
-        if (hash < lowest || context < best_context) {
-            best = cut;
-            best_context = context;
-        }
-        ties_left = hash < lowest ? TIES_MAX : ties_left - 1;
-        lowest = hash;
+    size_t first = 0, end = 0;
+    uint32_t lowest = UINT32_MAX;
+    for (size_t cut = chunker->settings.min, count; cut <= max; cut += count) {
+        const uint8_t *window = bytes.data + cut - GRAM_SIZE;
+        count = min_u64(STRETCH - (uintptr_t)window % CACHE_LINE, max + 1 - cut);
+        uint32_t hash = scan->lowest_gram(window, count, chunker->gram_key);
+        first = hash < lowest ? cut : first;
+        end = hash <= lowest ? cut + count : end;
+        lowest = hash < lowest ? hash : lowest;
     }
-    return best;
+    return lowest == UINT32_MAX ? max : break_tie(chunker, bytes.data, first, end, lowest);
 }
 
 /* FastCDC: a gear hash, and a cut that is 4 times less likely than 1/mean early in the chunk and 4

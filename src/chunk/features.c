@@ -6,7 +6,6 @@
 
 #include "chunk/scan.h"
 
-#define STRETCH 1024 /* windows ranked at once; only a winning stretch is searched again */
 #define FEATURES_SIZE_MIN 64
 
 static struct shingle_key key_of(uint64_t seed)

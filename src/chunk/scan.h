@@ -8,6 +8,8 @@
 #include "base/isa.h"
 #include "chunk/features.h"
 
+#define STRETCH 1024 /* windows reduced at once, with no branch; only a winner is searched again \
+                      */
 #define GRAM_SIZE 4
 #define SHINGLE_SIZE 16
 
@@ -46,6 +48,7 @@ static const uint32_t shingle_orders[FEATURE_COUNT] = {0, 0xffffffff, 0x80000000
 struct scan_kernels {
     /* The first window whose hash is at most limit, or count. */
     size_t (*find_gram)(const uint8_t *data, size_t count, struct gram_key key, uint32_t limit);
+    uint32_t (*lowest_gram)(const uint8_t *data, size_t count, struct gram_key key);
     /* The first window with this hash, or count. */
     size_t (*find_shingle)(const uint8_t *data, size_t count, const struct shingle_key *key,
                            uint32_t hash);

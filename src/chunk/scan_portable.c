@@ -9,6 +9,17 @@ static size_t find_gram(const uint8_t *data, size_t count, struct gram_key key, 
     return at;
 }
 
+static uint32_t lowest_gram(const uint8_t *data, size_t count, struct gram_key key)
+{
+    uint32_t lowest = UINT32_MAX;
+#pragma GCC unroll 4
+    for (size_t at = 0; at < count; at++) {
+        uint32_t hash = gram_hash(data + at, key);
+        lowest = hash < lowest ? hash : lowest;
+    }
+    return lowest;
+}
+
 static size_t find_shingle(const uint8_t *data, size_t count, const struct shingle_key *key,
                            uint32_t hash)
 {
@@ -44,4 +55,5 @@ static size_t find_nonzero(const uint8_t *data, size_t count)
     return at;
 }
 
-const struct scan_kernels scan_portable = {find_gram, find_shingle, rank_shingles, find_nonzero};
+const struct scan_kernels scan_portable = {find_gram, lowest_gram, find_shingle, rank_shingles,
+                                           find_nonzero};

@@ -11,6 +11,7 @@
 
 #include <string.h>
 
+#define PREFETCH_DISTANCE (8 * KIB)
 #define EACH_PHASE(phase) _Pragma("GCC unroll 4") for (int phase = 0; (phase) < 4; (phase)++)
 
 static TARGET ALWAYS_INLINE words load(const uint8_t *data)
@@ -25,6 +26,18 @@ static TARGET ALWAYS_INLINE words splat(uint32_t value)
     return (words){0} + value;
 }
 
+static TARGET ALWAYS_INLINE void gram_hashes(const uint8_t *data, struct gram_key key, words out[4])
+{
+    prefetch(data, PREFETCH_DISTANCE);
+    EACH_PHASE (phase)
+        out[phase] = load(data + phase) * key.factor + key.addend;
+}
+
+static TARGET ALWAYS_INLINE words lowest_phase(const words values[4])
+{
+    return lower(lower(values[0], values[1]), lower(values[2], values[3]));
+}
+
 static TARGET ALWAYS_INLINE words shingle_hashes(const uint8_t *data, const struct shingle_key *key)
 {
     words hashes = load(data) * key->factors[0] + key->addend;
@@ -35,8 +48,7 @@ static TARGET ALWAYS_INLINE words shingle_hashes(const uint8_t *data, const stru
 /* The first of WIDTH windows whose value is at most limit, or WIDTH. */
 static TARGET ALWAYS_INLINE size_t first_at_most(const words values[4], words limit)
 {
-    words least = lower(lower(values[0], values[1]), lower(values[2], values[3]));
-    if (__builtin_expect(!any_at_most(least, limit), 1))
+    if (__builtin_expect(!any_at_most(lowest_phase(values), limit), 1))
         return WIDTH;
     uint64_t hits = 0;
     EACH_PHASE (phase)
@@ -52,13 +64,24 @@ static TARGET size_t find_gram(const uint8_t *data, size_t count, struct gram_ke
     for (size_t next = 0; next < count; next += WIDTH) {
         size_t at = min_u64(next, count - WIDTH);
         words hashes[4];
-        EACH_PHASE (phase)
-            hashes[phase] = load(data + at + phase) * key.factor + key.addend;
+        gram_hashes(data + at, key, hashes);
         size_t first = first_at_most(hashes, splat(limit));
         if (first < WIDTH)
             return at + first;
     }
     return count;
+}
+
+static TARGET uint32_t lowest_gram(const uint8_t *data, size_t count, struct gram_key key)
+{
+    if (count < WIDTH)
+        return scan_portable.lowest_gram(data, count, key);
+    words low = splat(UINT32_MAX), hashes[4];
+    for (size_t next = 0; next < count; next += WIDTH) {
+        gram_hashes(data + min_u64(next, count - WIDTH), key, hashes);
+        low = lower(low, lowest_phase(hashes));
+    }
+    return lowest_of(low);
 }
 
 static TARGET size_t find_shingle(const uint8_t *data, size_t count, const struct shingle_key *key,
@@ -88,6 +111,7 @@ static TARGET void rank_shingles(const uint8_t *data, size_t count, const struct
     words low = shingle_hashes(data, key), high = low, low_signed = low, high_signed = low;
     for (size_t next = 0; next < count; next += WIDTH) {
         size_t at = min_u64(next, count - WIDTH);
+        prefetch(data + at, PREFETCH_DISTANCE);
         EACH_PHASE (phase) {
             words hashes = shingle_hashes(data + at + phase, key);
             low = lower(low, hashes);

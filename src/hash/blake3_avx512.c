@@ -4,7 +4,6 @@
 
 #define TARGET TARGET_AVX512
 #define WIDTH 16
-#define GROUPS 2
 
 typedef uint32_t words __attribute__((vector_size(64)));
 
@@ -56,7 +55,7 @@ static TARGET ALWAYS_INLINE void load_blocks(const uint8_t *const *input, size_t
         }
     }
     UNROLLED (i, WIDTH)
-        blake3_prefetch(input[i], offset);
+        prefetch(input[i] + offset, BLAKE3_BATCH);
 }
 
 static TARGET ALWAYS_INLINE void store_values(const words values[8], uint8_t *const *output)

@@ -9,6 +9,7 @@
 #include "hash/blake3.h"
 
 #define BLAKE3_BLOCK 64
+#define BLAKE3_BATCH (BLAKE3_LANES * BLAKE3_LEAF) /* how far on a lane's next leaf usually is */
 
 #define UNROLLED(i, count) _Pragma("GCC unroll 16") for (int i = 0; (i) < (count); (i)++)
 
@@ -37,14 +38,6 @@ struct blake3_lanes {
     uint32_t blocks; /* of the longest node */
     size_t used;
 };
-
-/* Asks for the block that this lane will want in the next batch, if the leaves run on. The address
- * is made as a number because it may lie outside the input. */
-static inline void blake3_prefetch(const uint8_t *input, size_t offset)
-{
-    uintptr_t ahead = (uintptr_t)input + offset + BLAKE3_LANES * BLAKE3_LEAF;
-    __builtin_prefetch((const void *)ahead, 0, 2); /* NOLINT(performance-no-int-to-ptr) */
-}
 
 void blake3_compress_portable(const struct blake3_lanes *lanes);
 void blake3_compress_avx2(const struct blake3_lanes *lanes);

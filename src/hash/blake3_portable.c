@@ -2,7 +2,6 @@
 
 #define TARGET
 #define WIDTH 1
-#define GROUPS 1
 
 typedef uint32_t words;
 

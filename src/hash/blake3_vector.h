@@ -1,15 +1,15 @@
 /*
  * The compression function, for vectors of any width; portable C is width one.
  *
- * The including file defines TARGET, WIDTH (lanes in a vector), GROUPS, the type `words`, and on
- * it: rotate, below (all ones where a < b), load_blocks and store_values. The rounds of GROUPS
- * vectors are interleaved, because one alone leaves the processor waiting on its own results.
+ * The including file defines TARGET, WIDTH (lanes in a vector), the type `words`, and on it:
+ * rotate, below (all ones where a < b), load_blocks and store_values.
  */
 #ifndef HAPAX_HASH_BLAKE3_VECTOR_H
 #define HAPAX_HASH_BLAKE3_VECTOR_H
 
 #include <string.h>
 
+/* The order in which each round takes the words of a block. */
 static const uint8_t schedule[7][16] = {
     {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15},
     {2, 6, 3, 10, 7, 0, 4, 13, 1, 11, 12, 5, 9, 14, 15, 8},
@@ -51,60 +51,50 @@ static TARGET ALWAYS_INLINE void mix(words v[16], const words message[16], const
     }
 }
 
-/* Fills in the lower half of the state for one block of the lanes from `first` on. */
-static TARGET ALWAYS_INLINE void begin_block(const struct blake3_lanes *lanes, size_t first,
-                                             uint32_t block, words v[16])
+/* The last four words of the state, for one block of the lanes from `first` on. */
+static TARGET ALWAYS_INLINE void describe_block(const struct blake3_lanes *lanes, size_t first,
+                                                uint32_t block, words out[4])
 {
     words left = load_words(lanes->size + first) - block * BLAKE3_BLOCK;
     words is_last = below(left, splat(BLAKE3_BLOCK + 1));
-    UNROLLED (i, 4)
-        v[8 + i] = splat(blake3_iv[i]);
-    v[12] = load_words(lanes->counter_low + first);
-    v[13] = load_words(lanes->counter_high + first);
-    v[14] = choose(is_last, left, splat(BLAKE3_BLOCK));
-    v[15] = (is_last & load_words(lanes->end_flags + first)) | lanes->key.flags |
-            (block == 0 ? lanes->start_flags : 0);
+    out[0] = load_words(lanes->counter_low + first);
+    out[1] = load_words(lanes->counter_high + first);
+    out[2] = choose(is_last, left, splat(BLAKE3_BLOCK));
+    out[3] = (is_last & load_words(lanes->end_flags + first)) | lanes->key.flags |
+             (block == 0 ? lanes->start_flags : 0);
 }
 
-static TARGET ALWAYS_INLINE void compress_groups(const struct blake3_lanes *lanes, size_t first,
-                                                 int groups)
+/* A node that has ended keeps its value. Even an empty one has a first block. */
+static TARGET ALWAYS_INLINE words active_lanes(const struct blake3_lanes *lanes, size_t first,
+                                               uint32_t block)
 {
-    words values[GROUPS][8], message[GROUPS][16], v[GROUPS][16];
-    UNROLLED (g, groups)
-        UNROLLED (i, 8)
-            values[g][i] = splat(lanes->key.words[i]);
+    return below(splat(block * BLAKE3_BLOCK), load_words(lanes->size + first) + (block == 0));
+}
 
+static TARGET ALWAYS_INLINE void compress_vector(const struct blake3_lanes *lanes, size_t first)
+{
+    words values[8], message[16], v[16];
+    UNROLLED (i, 8)
+        values[i] = splat(lanes->key.words[i]);
     for (uint32_t block = 0; block < lanes->blocks; block++) {
-        UNROLLED (g, groups)
-            load_blocks(lanes->input + first + g * WIDTH, (size_t)block * BLAKE3_BLOCK, message[g]);
-        UNROLLED (g, groups) {
-            UNROLLED (i, 8)
-                v[g][i] = values[g][i];
-            begin_block(lanes, first + g * WIDTH, block, v[g]);
-        }
+        load_blocks(lanes->input + first, (size_t)block * BLAKE3_BLOCK, message);
+        UNROLLED (i, 12)
+            v[i] = i < 8 ? values[i] : splat(blake3_iv[i - 8]);
+        describe_block(lanes, first, block, v + 12);
         UNROLLED (round, 7)
             UNROLLED (step, 4)
-                UNROLLED (g, groups)
-                    mix(v[g], message[g], schedule[round], step / 2, step % 2);
-        UNROLLED (g, groups) {
-            /* A node that has ended keeps its value. Even an empty one has a first block. */
-            words size = load_words(lanes->size + first + g * WIDTH);
-            words active = below(splat(block * BLAKE3_BLOCK), size + (block == 0));
-            UNROLLED (i, 8)
-                values[g][i] = choose(active, v[g][i] ^ v[g][i + 8], values[g][i]);
-        }
+                mix(v, message, schedule[round], step / 2, step % 2);
+        words active = active_lanes(lanes, first, block);
+        UNROLLED (i, 8)
+            values[i] = choose(active, v[i] ^ v[i + 8], values[i]);
     }
-    UNROLLED (g, groups)
-        store_values(values[g], lanes->output + first + g * WIDTH);
+    store_values(values, lanes->output + first);
 }
 
 static TARGET ALWAYS_INLINE void compress_lanes(const struct blake3_lanes *lanes)
 {
-    size_t first = 0;
-    for (; first + (size_t)(GROUPS - 1) * WIDTH < lanes->used; first += (size_t)GROUPS * WIDTH)
-        compress_groups(lanes, first, GROUPS);
-    for (; GROUPS > 1 && first < lanes->used; first += WIDTH)
-        compress_groups(lanes, first, 1);
+    for (size_t first = 0; first < lanes->used; first += WIDTH)
+        compress_vector(lanes, first);
 }
 
 #endif

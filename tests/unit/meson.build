@@ -13,6 +13,10 @@ test_support = static_library(
 unit_tests = [
   'backend',
   'base',
+  'chunk',
+  'codec',
+  'hash',
+  'tar',
 ]
 
 foreach name : unit_tests
