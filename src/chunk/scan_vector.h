@@ -12,6 +12,7 @@
 #include <string.h>
 
 #define PREFETCH_DISTANCE (8 * KIB)
+/* NOLINTNEXTLINE(bugprone-macro-parentheses) */
 #define EACH_PHASE(phase) _Pragma("GCC unroll 4") for (int phase = 0; (phase) < 4; (phase)++)
 
 static TARGET ALWAYS_INLINE words load(const uint8_t *data)

@@ -11,6 +11,7 @@
 #define BLAKE3_BLOCK 64
 #define BLAKE3_BATCH (BLAKE3_LANES * BLAKE3_LEAF) /* how far on a lane's next leaf usually is */
 
+/* NOLINTNEXTLINE(bugprone-macro-parentheses) */
 #define UNROLLED(i, count) _Pragma("GCC unroll 16") for (int i = 0; (i) < (count); (i)++)
 
 enum blake3_flag {

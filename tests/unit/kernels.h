@@ -10,6 +10,7 @@
 #include "unit.h"
 
 /* Runs its body with each instruction set that this processor has, and ends on the best. */
+/* NOLINTNEXTLINE(bugprone-macro-parentheses) */
 #define EACH_ISA(isa) for (int isa = 0; (isa) < ISA_COUNT && isa_use(isa); (isa)++)
 
 /* Exactly this large, so that a sanitizer sees a read past the end. The caller frees it. */

@@ -1,0 +1,1 @@
+"""One module for each suite; run.py finds them."""
