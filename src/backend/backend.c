@@ -3,6 +3,7 @@
 
 #include "backend/dispatch.h"
 #include "backend/embedded/embedded.h"
+#include "backend/rados/rados.h"
 #include "base/error.h"
 
 int driver_open(const char *location, const struct backend_options *options, struct driver **driver)
@@ -11,6 +12,8 @@ int driver_open(const char *location, const struct backend_options *options, str
     options = options ? options : &defaults;
     if (!location || !*location)
         return fail(EINVAL, "the store's location is empty");
+    if (strncmp(location, RADOS_SCHEME, strlen(RADOS_SCHEME)) == 0)
+        return rados_driver_open(location, options, driver);
     if (strstr(location, "://"))
         return fail(EINVAL, "'%s' is neither a directory nor rados://POOL[/NAMESPACE]", location);
     return embedded_open(location, options, driver);

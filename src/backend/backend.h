@@ -19,6 +19,7 @@
 #define ROW_KEY_MAX 2048
 #define ROW_VALUE_MAX (4 * MIB)
 #define BATCH_BYTES_MAX (32 * MIB)
+#define BATCH_GUARDS_MAX 50000
 #define BLOB_SIZE_MAX (64 * MIB)
 #define SCAN_ROWS_MAX 1000
 

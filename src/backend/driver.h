@@ -56,6 +56,8 @@ int backend_from_driver(struct driver *driver, struct backend **backend);
 
 /* Offers a scan its next row. False ends the page: it is full, or memory ran out. */
 bool scan_add(struct scan *scan, struct slice key, struct slice value);
+/* Adds a row that was fetched already, however large the page is. False if memory ran out. */
+bool scan_append(struct scan *scan, struct slice key, struct slice value);
 
 /* A blob's name is its id in 16 lower-case hex digits. blob_id is false for any other name. */
 #define BLOB_NAME_SIZE 17

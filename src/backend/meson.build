@@ -12,3 +12,18 @@ lib_sources += files(
   'embedded/rows.c',
   'embedded/vfs.c',
 )
+
+# Only the header is needed here: the library is loaded at run time.
+have_rados = cc.has_header('rados/librados.h', required: get_option('rados'))
+if have_rados
+  lib_sources += files(
+    'rados/blob_objects.c',
+    'rados/cluster.c',
+    'rados/lanes.c',
+    'rados/library.c',
+    'rados/omap.c',
+    'rados/rados.c',
+  )
+else
+  lib_sources += files('rados/absent.c')
+endif

@@ -77,10 +77,12 @@ int backend_get_one(struct backend *backend, struct shard shard, struct slice ke
 
 bool scan_add(struct scan *scan, struct slice key, struct slice value)
 {
-    if (scan->rows.count == scan->limit || scan->memory.size >= PAGE_BYTES) {
-        scan->more = true;
-        return false;
-    }
+    scan->more = scan->rows.count == scan->limit || scan->memory.size >= PAGE_BYTES;
+    return !scan->more && scan_append(scan, key, value);
+}
+
+bool scan_append(struct scan *scan, struct slice key, struct slice value)
+{
     uint8_t *at = buf_extend(&scan->memory, key.size + value.size);
     struct row *row = at ? VEC_PUSH(&scan->rows) : NULL;
     if (!row) {
@@ -155,6 +157,8 @@ int backend_each(struct backend *backend, struct shard shard, struct slice prefi
     int rc;
     do {
         rc = backend_scan(backend, &scan, 1);
+        /* A remote backend bounds a page by rows alone. */
+        scan.limit = 1 + scan.rows.count * PAGE_BYTES / (scan.memory.size + 1);
         for (size_t i = 0; rc == 0 && i < scan.rows.count; i++) {
             scan.after = scan.rows.items[i].key;
             rc = each(context, scan.rows.items[i]);
@@ -171,7 +175,10 @@ static int check_batch(const struct batch *batch)
                     BATCH_BYTES_MAX);
     int rc = buf_status(&batch->steps);
     struct cursor steps = CURSOR(buf_slice(&batch->steps));
+    size_t guards = 0;
     for (struct step step; rc == 0 && step_next(&steps, &step);) {
+        if (step_is_guard(&step) && ++guards > BATCH_GUARDS_MAX)
+            return fail(EINVAL, "a batch has more than %d guards", BATCH_GUARDS_MAX);
         if (step.value.size > ROW_VALUE_MAX || (step.kind == STEP_SET && !step.value.size))
             return fail(EINVAL, "a row's value has %zu bytes; it must have 1 to %zu",
                         step.value.size, ROW_VALUE_MAX);

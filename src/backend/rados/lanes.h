@@ -1,0 +1,26 @@
+/* Sends look-ups and batches, and merges those that wait together for one shard. */
+#ifndef HAPAX_BACKEND_RADOS_LANES_H
+#define HAPAX_BACKEND_RADOS_LANES_H
+
+#include <pthread.h>
+
+#include "backend/driver.h"
+#include "backend/rados/cluster.h"
+
+#define LANE_BUCKETS 256
+
+struct lanes {
+    struct ceph_pool *pool;
+    pthread_mutex_t lock;
+    struct lane *buckets[LANE_BUCKETS]; /* only lanes with an operation in flight exist */
+};
+
+void lanes_init(struct lanes *lanes, struct ceph_pool *pool);
+void lanes_close(struct lanes *lanes);
+
+int lanes_get(struct lanes *lanes, const struct shard_get *gets, size_t count);
+
+/* Sends the batches whose result is 0, as a driver's apply does. */
+void lanes_apply(struct lanes *lanes, struct batch **batches, size_t count);
+
+#endif
