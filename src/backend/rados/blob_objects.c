@@ -38,7 +38,8 @@ void places_close(struct places *places)
 static int open_place(struct places *places, const char *recorded, struct place **opened)
 {
     const char *slash = strrchr(recorded, '/');
-    if (*recorded && (!slash || slash - recorded >= CEPH_NAME_SIZE || strlen(slash + 1) != TAG_DIGITS))
+    if (*recorded &&
+        (!slash || slash - recorded >= CEPH_NAME_SIZE || strlen(slash + 1) != TAG_DIGITS))
         return fail(ENODEV, "'%s' names no place in a pool", recorded);
     struct place *place = calloc(1, sizeof *place);
     if (!place)
@@ -46,7 +47,8 @@ static int open_place(struct places *places, const char *recorded, struct place 
     char pool[CEPH_NAME_SIZE];
     snprintf(pool, sizeof pool, "%.*s", slash ? (int)(slash - recorded) : 0, recorded);
     snprintf(place->recorded, sizeof place->recorded, "%s", recorded);
-    snprintf(place->prefix, PREFIX_SIZE, "hapax.pack.%s%s", slash ? slash + 1 : "", slash ? "." : "");
+    snprintf(place->prefix, PREFIX_SIZE, "hapax.pack.%s%s", slash ? slash + 1 : "",
+             slash ? "." : "");
     int rc = ceph_pool_open(places->home->cluster, slash ? pool : places->home->name, places->space,
                             &place->pool);
     if (rc < 0) {
@@ -95,7 +97,8 @@ int places_add(struct places *places, const char *pool, struct buf *recorded)
 }
 
 /* Without FULL_TRY, an operation on a full pool would wait for room. */
-static int operate(struct ceph_pool *pool, rados_write_op_t op, const char *verb, const char *object)
+static int operate(struct ceph_pool *pool, rados_write_op_t op, const char *verb,
+                   const char *object)
 {
     int result = librados.write_op_operate(op, pool->io, object, NULL, LIBRADOS_OPERATION_FULL_TRY);
     librados.release_write_op(op);

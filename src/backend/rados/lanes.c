@@ -15,7 +15,7 @@
 #include "backend/rados/omap.h"
 #include "base/error.h"
 
-#define LANE_DEPTH 1 /* operations in flight before later requests wait */
+#define LANE_DEPTH 1                 /* operations in flight before later requests wait */
 #define MERGED_BYTES_MAX (128 * KIB) /* too few for more guards than a message can hold */
 #define MERGED_BATCHES_MAX 128
 #define FILTER_BITS 65536
@@ -278,7 +278,8 @@ static void run_requests(struct lanes *lanes, struct request *requests, size_t c
     for (struct request *request = requests; request < requests + count; request++) {
         struct lane **link = find_lane(lanes, shard_of(request), request->batch);
         if (!*link && (*link = malloc(sizeof **link)))
-            **link = (struct lane){lanes, shard_of(request), request->batch, .end = &(*link)->first};
+            **link =
+                (struct lane){lanes, shard_of(request), request->batch, .end = &(*link)->first};
         request->call = &call;
         if (*link)
             enqueue(*link, request);
@@ -307,8 +308,8 @@ static int status_of(struct lanes *lanes, const struct request *request)
         return request->result == -ENOMEM ? fail_memory() : fail(EBADMSG, "%s is damaged", object);
     if (request->batch && request->result == -ECANCELED)
         return -ECANCELED;
-    int rc = ceph_pool_status(lanes->pool, request->result, request->batch ? "write" : "read",
-                              object);
+    int rc =
+        ceph_pool_status(lanes->pool, request->result, request->batch ? "write" : "read", object);
     return request->get && rc == -ENOENT ? 0 : rc;
 }
 

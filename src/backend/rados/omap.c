@@ -80,7 +80,7 @@ struct columns {
     size_t key_bytes_used;
 };
 
-static int columns_make(struct columns *columns, const struct omap_rows *rows)
+static int columns_make(struct columns *columns, struct omap_rows *rows)
 {
     size_t count = rows->steps.count + 1;
     size_t key_bytes = 1;
@@ -218,15 +218,15 @@ static void request_page(struct ceph_pool *pool, const struct scan *scan,
     librados.read_op_omap_get_vals2(request->op, after, prefix, scan->limit, &request->answer,
                                     &request->more, &request->page_result);
     librados.aio_create_completion2(NULL, NULL, &request->completion);
-    request->send_result =
-        librados.aio_read_op_operate(request->op, pool->io, request->completion, request->object, 0);
+    request->send_result = librados.aio_read_op_operate(request->op, pool->io, request->completion,
+                                                        request->object, 0);
 }
 
 static int receive_page(struct ceph_pool *pool, struct scan *scan, struct page_request *request)
 {
     int result = ceph_await(request->completion, request->send_result);
-    int rc = ceph_pool_status(pool, result < 0 ? result : request->page_result, "scan",
-                              request->object);
+    int rc =
+        ceph_pool_status(pool, result < 0 ? result : request->page_result, "scan", request->object);
     scan->more = rc == 0 && request->more;
     uint8_t key[ROW_KEY_MAX];
     for (struct row row; rc == 0 && (rc = omap_next(request->answer, key, &row)) > 0;)
