@@ -100,3 +100,12 @@ int backend_check(struct backend *backend)
     struct driver *driver = backend->driver;
     return driver->ops->check ? driver->ops->check(driver) : 0;
 }
+
+int backend_backup(struct backend *backend, const struct backup_request *request)
+{
+    struct driver *driver = backend->driver;
+    if (!driver->ops->backup)
+        return fail(ENOTSUP, "only a store in a directory can be copied at one moment; from Ceph, "
+                             "copy the objects with 'get -r' or an S3 client");
+    return driver->ops->backup(driver, request);
+}

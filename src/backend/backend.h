@@ -166,11 +166,27 @@ int backend_read_blobs(struct backend *backend, struct blob_read *reads, size_t 
 /* ENOENT if it is missing. */
 int backend_blob_size(struct backend *backend, const char *place, uint64_t id, uint64_t *size);
 
-/* Durable on return, and works when full. A missing blob is no error. */
+/* Durable on return, but never before the batches that preceded it. Works when full. A missing
+ * blob is no error. */
 int backend_remove_blob(struct backend *backend, const char *place, uint64_t id);
 
 /* In any order. It may call the backend, and remove the blob that it is shown. */
 typedef int blob_fn(void *context, uint64_t id);
 int backend_each_blob(struct backend *backend, const char *place, blob_fn *each, void *context);
+
+/* Backups */
+
+struct backup_request {
+    const char *to;            /* a new or empty directory */
+    const char *earlier;       /* a backup whose blobs may be shared by hard links, or NULL */
+    const char *const *places; /* all that are in use */
+    size_t place_count;
+    bool (*progress)(void *context, uint64_t blobs_done, uint64_t blobs); /* false: ECANCELED */
+    void *context;
+};
+
+/* Makes a store that is this one as a crash at one moment would have left it, and that needs none
+ * of this one's places. Others go on reading, writing and removing. ENOTSUP on RADOS. */
+int backend_backup(struct backend *backend, const struct backup_request *request);
 
 #endif

@@ -41,6 +41,7 @@ struct driver_ops {
     int (*shrink)(struct driver *driver);
     int (*table_bytes)(struct driver *driver, uint64_t *bytes);
     int (*check)(struct driver *driver);
+    int (*backup)(struct driver *driver, const struct backup_request *request);
 };
 
 /* The first member of a driver's own state. */

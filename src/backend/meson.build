@@ -3,6 +3,7 @@ lib_sources += files(
   'batch.c',
   'blobs.c',
   'tables.c',
+  'embedded/backup.c',
   'embedded/blob_files.c',
   'embedded/commit.c',
   'embedded/connection.c',

@@ -15,9 +15,15 @@ unit_tests = [
   'base',
   'chunk',
   'codec',
+  'dispatch',
+  'embedded',
   'hash',
+  'power_cut',
   'tar',
 ]
+
+# These replace calls of the C library, so only the tests that ask for them get them.
+extra_sources = {'power_cut': ['flaky_disk.c']}
 
 foreach name : unit_tests
   test(
@@ -25,6 +31,7 @@ foreach name : unit_tests
     executable(
       'test_' + name,
       'test_@0@.c'.format(name),
+      extra_sources.get(name, []),
       link_with: test_support,
       dependencies: [engine_dep, cmocka],
       build_by_default: false,

@@ -4,6 +4,8 @@
 
 #include <limits.h>
 
+#include "base/bytes.h"
+
 /* Makes a new, empty directory under $TMPDIR. */
 void scratch_make(char path[PATH_MAX]);
 
@@ -12,5 +14,12 @@ void scratch_remove(const char *path);
 
 /* "directory/name", in one of a few buffers that are used in turn. */
 const char *scratch_path(const char *directory, const char *name);
+
+/* Whole files. Reading replaces what the buffer had. */
+void scratch_write(const char *path, struct slice bytes);
+void scratch_read(const char *path, struct buf *bytes);
+
+/* What all the files below a directory add up to. */
+uint64_t scratch_bytes(const char *path);
 
 #endif

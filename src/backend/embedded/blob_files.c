@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -12,7 +13,32 @@
 #include "backend/embedded/directory.h"
 #include "base/error.h"
 
-static int blob_path(char out[PATH_MAX], const char *directory, uint64_t id)
+int place_in_backup(char relative[PATH_MAX], const char *place)
+{
+    const char *slash = strrchr(place, '/');
+    if (slash)
+        return path_join(relative, CLASSES_NAME, slash + 1);
+    snprintf(relative, PATH_MAX, PACKS_NAME);
+    return *place ? fail(ENODEV, "'%s' names no directory of packs", place) : 0;
+}
+
+int place_directory(char out[PATH_MAX], const char *store, const char *place)
+{
+    char relative[PATH_MAX];
+    struct stat status;
+    int rc = place_in_backup(relative, place);
+    if (rc == 0)
+        rc = path_join(out, store, relative);
+    /* Not stat: a link that leads nowhere must not send a backup to the original's packs. */
+    if (rc < 0 || !*place || lstat(out, &status) == 0)
+        return rc;
+    if (errno != ENOENT)
+        return fail_errno("find %s", out);
+    snprintf(out, PATH_MAX, "%s", place);
+    return 0;
+}
+
+int blob_path(char out[PATH_MAX], const char *directory, uint64_t id)
 {
     char name[BLOB_NAME_SIZE];
     blob_name(id, name);
@@ -130,14 +156,102 @@ int blob_file_size(const char *directory, uint64_t id, uint64_t *size)
     return 0;
 }
 
-int blob_file_remove(const char *directory, uint64_t id)
+static int unlink_blob(void *directory, uint64_t id)
 {
     char path[PATH_MAX];
     int rc = blob_path(path, directory, id);
-    if (rc == 0 && unlink(path) < 0)
-        rc = fail_path("remove", directory, path);
-    /* Whoever removed it first may not have lived to sync. */
-    return rc < 0 && rc != -ENOENT ? rc : directory_sync(directory);
+    if (rc == 0 && unlink(path) < 0 && errno != ENOENT)
+        rc = fail_errno("remove %s", path);
+    return rc;
+}
+
+/* The caller has locked the directory. What is left is tried again the next time. */
+static void delete_aside(const char *directory)
+{
+    char aside[PATH_MAX];
+    if (path_join(aside, directory, ASIDE_NAME) < 0 || access(aside, F_OK) < 0)
+        return;
+    struct error kept = {0};
+    error_keep(&kept, -EIO);
+    blob_file_each(aside, unlink_blob, aside);
+    rmdir(aside);
+    error_raise(&kept);
+}
+
+static int set_aside(const char *directory, uint64_t id)
+{
+    char aside[PATH_MAX];
+    char from[PATH_MAX];
+    char to[PATH_MAX];
+    int rc = path_join(aside, directory, ASIDE_NAME);
+    if (rc == 0)
+        rc = blob_path(from, directory, id);
+    if (rc == 0)
+        rc = blob_path(to, aside, id);
+    if (rc == 0 && mkdir(aside, 0777) < 0 && errno != EEXIST)
+        rc = fail_errno("make directory %s", aside);
+    if (rc < 0 || rename(from, to) == 0)
+        return rc;
+    rc = fail_errno("set %s aside", from);
+    /* Either the blob is missing, or the pin has ended and taken that directory along. */
+    return rc == -ENOENT ? (access(from, F_OK) < 0 ? 0 : blob_file_remove(directory, id)) : rc;
+}
+
+static int open_place(const char *directory)
+{
+    int lock = directory_open(directory);
+    return lock == -ENOENT || lock == -ENOTDIR ? fail_missing_place(directory) : lock;
+}
+
+int blob_file_remove(const char *directory, uint64_t id)
+{
+    int lock = open_place(directory);
+    if (lock < 0)
+        return lock;
+    bool pinned = flock(lock, LOCK_SH | LOCK_NB) < 0;
+    int rc = pinned ? set_aside(directory, id) : unlink_blob((void *)directory, id);
+    if (!pinned)
+        delete_aside(directory);
+    /* Also if it was missing: whoever removed it first may not have lived to sync. */
+    if (rc == 0 && fsync(lock) < 0)
+        rc = fail_errno("sync %s", directory);
+    close(lock);
+    return rc;
+}
+
+int blob_files_pin(const char *directory, uint32_t timeout_ms)
+{
+    char aside[PATH_MAX];
+    int lock = open_place(directory);
+    if (lock < 0)
+        return lock;
+    int rc = directory_lock(lock, LOCK_EX, timeout_ms);
+    if (rc == -EBUSY)
+        rc = fail(EBUSY, "another backup of %s is running", directory);
+    if (rc == 0)
+        rc = path_join(aside, directory, ASIDE_NAME);
+    /* Nobody removes anything from a read-only disk. */
+    if (rc == 0 && mkdir(aside, 0777) < 0 && errno != EEXIST && errno != EROFS)
+        rc = fail_errno("make directory %s", aside);
+    if (rc < 0)
+        close(lock);
+    return rc < 0 ? rc : lock;
+}
+
+void blob_files_unpin(const char *directory, int lock)
+{
+    close(lock);
+    blob_files_tidy(directory);
+}
+
+void blob_files_tidy(const char *directory)
+{
+    int lock = open(directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (lock < 0)
+        return;
+    if (flock(lock, LOCK_SH | LOCK_NB) == 0)
+        delete_aside(directory);
+    close(lock);
 }
 
 int blob_file_each(const char *directory, blob_fn *each, void *context)

@@ -71,15 +71,6 @@ static int pages_written(struct connection *connection)
     return pages;
 }
 
-static int sync_log(struct connection *connection)
-{
-    sqlite3_file *log = NULL;
-    sqlite3_file_control(connection->sqlite, "main", SQLITE_FCNTL_JOURNAL_POINTER, &log);
-    if (log && log->pMethods && log->pMethods->xSync(log, SQLITE_SYNC_NORMAL) != SQLITE_OK)
-        return fail_errno("sync %s" LOG_SUFFIX, connection->database->path);
-    return 0;
-}
-
 static int set_room_aside(struct connection *connection)
 {
     int64_t pages;
@@ -98,7 +89,7 @@ static int commit(struct connection *connection)
     if (rc == -ENOSPC && sqlite3_errcode(connection->sqlite) == SQLITE_FULL)
         return rc;
     if (rc == 0 && connection->syncs && !pages_written(connection))
-        rc = sync_log(connection);
+        rc = database_sync_log(connection->database);
     return rc < 0 ? -EIO : 0;
 }
 

@@ -18,12 +18,15 @@
 /* A row whose value is a number has its bytes in `large`: SQLite reads the whole of each row that
  * it passes on its way to a key. */
 static const char schema[] = "PRAGMA auto_vacuum = INCREMENTAL;"
-                             "PRAGMA journal_mode = OFF;"
                              "BEGIN;"
                              "CREATE TABLE row(key BLOB PRIMARY KEY, value) WITHOUT ROWID;"
                              "CREATE TABLE large(id INTEGER PRIMARY KEY, value BLOB);"
                              "COMMIT;"
                              "PRAGMA journal_mode = WAL;";
+
+static const char draft_settings[] = "PRAGMA page_size = 4096;"
+                                     "PRAGMA journal_mode = OFF;"
+                                     "PRAGMA synchronous = OFF;";
 
 static const char settings[] = "PRAGMA synchronous = FULL;"
                                "PRAGMA cache_size = -2048;"
@@ -166,8 +169,8 @@ static int open_sqlite(struct connection *connection)
     struct buf uri = {0};
     const char *name = database->frozen ? frozen_uri(database->path, &uri) : database->path;
     const char *vfs = checked_vfs();
-    int flags =
-        SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_URI | SQLITE_OPEN_PRIVATECACHE;
+    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX |
+                (database->frozen ? SQLITE_OPEN_URI : 0) | SQLITE_OPEN_PRIVATECACHE;
     int result =
         name && vfs ? sqlite3_open_v2(name, &connection->sqlite, flags, vfs) : SQLITE_NOMEM;
     buf_free(&uri);
@@ -254,37 +257,70 @@ void connection_return(struct connection *connection)
     pthread_mutex_unlock(&database->lock);
 }
 
-int database_create(const char *directory)
+static int write_schema(struct connection *draft)
+{
+    int spare = PAGE_SUM_BYTES;
+    sqlite3_file_control(draft->sqlite, "main", SQLITE_FCNTL_RESERVE_BYTES, &spare);
+    return connection_execute(draft, schema);
+}
+
+static int copy_pages(struct connection *draft, struct connection *original)
+{
+    sqlite3_backup *copy = sqlite3_backup_init(draft->sqlite, "main", original->sqlite, "main");
+    if (!copy)
+        return connection_status(draft, sqlite3_errcode(draft->sqlite));
+    int result = sqlite3_backup_step(copy, -1);
+    sqlite3_backup_finish(copy);
+    return connection_status(result == SQLITE_IOERR_DATA ? original : draft, result);
+}
+
+int database_draft(const char *directory, struct connection *original)
 {
     struct database database = {0};
-    struct connection connection = {.database = &database};
-    char final[PATH_MAX];
-    int rc = path_join(database.path, directory, NEW_DATABASE_NAME);
-    if (rc == 0)
-        rc = path_join(final, directory, DATABASE_NAME);
+    struct connection draft = {.database = &database};
+    if (!realpath(directory, database.directory)) /* SQLite takes "file:x" for a URI */
+        return fail_errno("find %s", directory);
+    int rc = path_join(database.path, database.directory, NEW_DATABASE_NAME);
     if (rc < 0)
         return rc;
     /* Made here, since SQLite would not let the umask give a group leave to write. */
     int file = open(database.path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
     if (file < 0)
         return fail_errno("create %s", database.path);
-    rc = open_sqlite(&connection);
+    rc = open_sqlite(&draft);
     if (rc == 0)
-        rc = connection_execute(&connection, "PRAGMA page_size = 4096; PRAGMA synchronous = OFF");
-    if (rc == 0) {
-        int spare = PAGE_SUM_BYTES;
-        sqlite3_file_control(connection.sqlite, "main", SQLITE_FCNTL_RESERVE_BYTES, &spare);
-        rc = connection_execute(&connection, schema);
-    }
-    close_sqlite(&connection);
+        rc = connection_execute(&draft, draft_settings);
+    if (rc == 0)
+        rc = original ? copy_pages(&draft, original) : write_schema(&draft);
+    close_sqlite(&draft);
     if (rc == 0 && fsync(file) < 0)
         rc = fail_errno("sync %s", database.path);
     close(file);
-    if (rc == 0 && rename(database.path, final) < 0)
-        rc = fail_errno("rename %s", database.path);
     if (rc < 0)
         unlink(database.path);
+    return rc;
+}
+
+int database_publish(const char *directory)
+{
+    char draft[PATH_MAX];
+    char final[PATH_MAX];
+    int rc = path_join(draft, directory, NEW_DATABASE_NAME);
+    if (rc == 0)
+        rc = path_join(final, directory, DATABASE_NAME);
+    if (rc == 0 && rename(draft, final) < 0)
+        rc = fail_errno("rename %s", draft);
     return rc < 0 ? rc : directory_sync(directory);
+}
+
+int database_sync_log(const struct database *database)
+{
+    int log = open(database->log, O_RDONLY | O_CLOEXEC);
+    if (log < 0)
+        return errno == ENOENT ? 0 : fail_errno("open %s", database->log);
+    int rc = fdatasync(log) < 0 ? fail_errno("sync %s", database->log) : 0;
+    close(log);
+    return rc;
 }
 
 int database_init(struct database *database, const char *directory, uint32_t timeout_ms)
@@ -292,14 +328,13 @@ int database_init(struct database *database, const char *directory, uint32_t tim
     pthread_mutex_init(&database->lock, NULL);
     pthread_cond_init(&database->returned, NULL);
     database->timeout_ms = timeout_ms;
-    char log[PATH_MAX];
-    int rc = path_join(log, directory, DATABASE_NAME LOG_SUFFIX);
+    int rc = path_join(database->log, directory, DATABASE_NAME LOG_SUFFIX);
     if (rc < 0)
         return rc;
     snprintf(database->directory, PATH_MAX, "%s", directory);
     struct statvfs disk;
-    database->frozen =
-        statvfs(directory, &disk) == 0 && disk.f_flag & ST_RDONLY && access(log, F_OK) < 0;
+    database->frozen = statvfs(directory, &disk) == 0 && disk.f_flag & ST_RDONLY &&
+                       access(database->log, F_OK) < 0;
     return path_join(database->path, directory, DATABASE_NAME);
 }
 

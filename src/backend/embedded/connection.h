@@ -32,6 +32,7 @@ enum statement {
 struct database {
     char directory[PATH_MAX];
     char path[PATH_MAX];
+    char log[PATH_MAX];
     uint32_t timeout_ms;
     bool frozen; /* on a read-only file system, with no log */
     pthread_mutex_t lock;
@@ -49,8 +50,13 @@ struct connection {
     struct connection *next;
 };
 
-/* Makes an empty database, all at once. The caller has locked the directory. */
-int database_create(const char *directory);
+/* A database appears all at once: a draft is written, and then published. It is a copy of what
+ * `original` is reading, or empty if that is NULL. The caller has locked the directory. */
+int database_draft(const char *directory, struct connection *original);
+int database_publish(const char *directory);
+
+/* Makes every commit so far durable, also those of other processes. */
+int database_sync_log(const struct database *database);
 
 /* Opens nothing yet. It is closed even if this fails. */
 int database_init(struct database *database, const char *directory, uint32_t timeout_ms);

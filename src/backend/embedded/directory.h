@@ -10,6 +10,7 @@
 #define NEW_DATABASE_NAME "hapax.db.new"
 #define RESERVE_NAME "reserve"
 #define PACKS_NAME "packs"
+#define CLASSES_NAME "classes"
 
 int path_join(char out[PATH_MAX], const char *directory, const char *name);
 

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "backend/embedded/backup.h"
 #include "backend/embedded/blob_files.h"
 #include "backend/embedded/commit.h"
 #include "backend/embedded/directory.h"
@@ -27,9 +28,9 @@ static struct embedded *embedded_of(struct driver *driver)
     return (struct embedded *)driver;
 }
 
-static const char *directory_of(struct driver *driver, const char *place)
+static int find_place(struct driver *driver, const char *place, char directory[PATH_MAX])
 {
-    return *place ? place : embedded_of(driver)->packs;
+    return place_directory(directory, embedded_of(driver)->database.directory, place);
 }
 
 static void embedded_close(struct driver *driver)
@@ -98,6 +99,7 @@ static int embedded_drop(struct driver *driver, struct shard shard)
 
 static int embedded_shrink(struct driver *driver)
 {
+    blob_files_tidy(embedded_of(driver)->packs);
     return commit_shrink(&embedded_of(driver)->committer);
 }
 
@@ -148,8 +150,11 @@ static int embedded_add_place(struct driver *driver, const char *place, struct b
 static int embedded_put_blob(struct driver *driver, const char *place, uint64_t id,
                              struct slice bytes)
 {
-    int rc = reserve_fill(embedded_of(driver)->database.directory);
-    return rc < 0 ? rc : blob_file_put(directory_of(driver, place), id, bytes);
+    char directory[PATH_MAX];
+    int rc = find_place(driver, place, directory);
+    if (rc == 0)
+        rc = reserve_fill(embedded_of(driver)->database.directory);
+    return rc < 0 ? rc : blob_file_put(directory, id, bytes);
 }
 
 static void embedded_read_blobs(struct driver *driver, struct blob_read *reads, size_t count)
@@ -161,7 +166,12 @@ static void embedded_read_blobs(struct driver *driver, struct blob_read *reads, 
         while (i + run < count && reads[i + run].id == reads[i].id &&
                strcmp(reads[i + run].place, reads[i].place) == 0)
             run++;
-        blob_file_read(directory_of(driver, reads[i].place), &reads[i], run);
+        char directory[PATH_MAX];
+        int rc = find_place(driver, reads[i].place, directory);
+        for (size_t j = i; j < i + run; j++)
+            reads[j].result = rc;
+        if (rc == 0)
+            blob_file_read(directory, &reads[i], run);
         if (reads[i].result != -ENOENT && reads[i].result != -EBADMSG)
             error_keep(&first, reads[i].result);
     }
@@ -170,18 +180,32 @@ static void embedded_read_blobs(struct driver *driver, struct blob_read *reads, 
 
 static int embedded_blob_size(struct driver *driver, const char *place, uint64_t id, uint64_t *size)
 {
-    return blob_file_size(directory_of(driver, place), id, size);
+    char directory[PATH_MAX];
+    int rc = find_place(driver, place, directory);
+    return rc < 0 ? rc : blob_file_size(directory, id, size);
 }
 
 static int embedded_remove_blob(struct driver *driver, const char *place, uint64_t id)
 {
-    return blob_file_remove(directory_of(driver, place), id);
+    char directory[PATH_MAX];
+    int rc = find_place(driver, place, directory);
+    /* What condemned the blob may be lazy, or from a process that died before its sync. */
+    if (rc == 0)
+        rc = database_sync_log(&embedded_of(driver)->database);
+    return rc < 0 ? rc : blob_file_remove(directory, id);
 }
 
 static int embedded_each_blob(struct driver *driver, const char *place, blob_fn *each,
                               void *context)
 {
-    return blob_file_each(directory_of(driver, place), each, context);
+    char directory[PATH_MAX];
+    int rc = find_place(driver, place, directory);
+    return rc < 0 ? rc : blob_file_each(directory, each, context);
+}
+
+static int embedded_backup(struct driver *driver, const struct backup_request *request)
+{
+    return backup_make(&embedded_of(driver)->database, request);
 }
 
 static const struct driver_ops embedded_ops = {
@@ -199,6 +223,7 @@ static const struct driver_ops embedded_ops = {
     .shrink = embedded_shrink,
     .table_bytes = embedded_table_bytes,
     .check = embedded_check,
+    .backup = embedded_backup,
 };
 
 /* The database comes last, so a directory that has one has all. */
@@ -211,7 +236,9 @@ static int create_if_missing(struct embedded *embedded)
         if (rc == 0)
             rc = directory_make(embedded->packs);
         if (rc == 0)
-            rc = database_create(database->directory);
+            rc = database_draft(database->directory, NULL);
+        if (rc == 0)
+            rc = database_publish(database->directory);
     }
     flock(embedded->committer.directory, LOCK_UN);
     return rc;
