@@ -110,8 +110,8 @@ enum batch_flags {
 struct batch {
     struct shard shard;
     unsigned flags;
-    struct buf steps;
     int result; /* 0; ECANCELED if a guard failed; or another error */
+    struct buf steps;
 };
 
 void batch_guard(struct batch *batch, struct slice key, struct slice value); /* empty: absent */

@@ -72,6 +72,7 @@ struct step {
         STEP_SET,
         STEP_REMOVE
     } kind;
+    uint32_t position; /* in a step_list, before sorting */
     struct slice key;
     struct slice value;
 };
@@ -86,5 +87,17 @@ static inline bool step_is_guard(const struct step *step)
 
 /* Whether a guard holds for a row with this value, which is empty for no row. */
 bool guard_holds(const struct step *guard, struct slice value);
+
+/* The steps of one batch or of several, which must outlive it. Zeroed is empty. */
+struct step_list {
+    VEC(struct step) steps;
+    bool failed; /* memory ran out */
+};
+
+void step_list_add(struct step_list *list, struct step step);
+void step_list_add_batch(struct step_list *list, const struct batch *batch);
+
+/* Puts guards first, then changes in key order, and keeps only each key's last change. ENOMEM. */
+int step_list_settle(struct step_list *list);
 
 #endif

@@ -157,8 +157,9 @@ static size_t awkward_keys(struct slice *keys)
 
 TEST(scans_give_any_keys_in_order_from_any_point)
 {
-    struct slice keys[600];
-    size_t count = awkward_keys(keys);
+    struct slice keys[1 + 8 + 8 * 8 + 8 * 8 * 8];
+    const size_t count = COUNT_OF(keys);
+    assert_int_equal(awkward_keys(keys), count);
     struct batch batch = {.shard = shard};
     for (size_t i = count; i-- > 0;)
         batch_set(&batch, keys[i], SLICE(&i, sizeof i));

@@ -168,12 +168,13 @@ static int apply_waiters(struct connection *connection, void *argument)
 static void commit_group(struct committer *committer, struct waiter *group)
 {
     struct change change = {apply_waiters, group, BATCH_LAZY | BATCH_FREES};
+    size_t count = 0;
     for (struct waiter *waiter = group; waiter; waiter = waiter->next)
-        for (size_t i = 0; i < waiter->count; i++)
+        for (size_t i = 0; i < waiter->count; i++, count++)
             change.flags &= waiter->batches[i]->flags;
     int rc = make_change(committer, &change);
     /* One batch may be to blame: it is large, or frees nothing, or needs a damaged page. */
-    bool split = (rc == -ENOSPC || rc == -EBADMSG) && (group->next || group->count > 1);
+    bool split = (rc == -ENOSPC || rc == -EBADMSG) && count > 1;
     for (struct waiter *waiter = group; rc < 0 && waiter; waiter = waiter->next) {
         for (size_t i = 0; i < waiter->count; i++) {
             if (split) {

@@ -173,22 +173,24 @@ static int remove_row(struct connection *connection, struct slice key)
     return rc <= 0 ? rc : statement_run(connection, SQL_DELETE, &key, 1);
 }
 
+/* In key order, so that a large batch visits each page once. */
 int rows_apply(struct connection *connection, const struct batch *batch)
 {
-    struct full_key key;
-    struct step step;
-    int rc = 0;
-    struct cursor steps = CURSOR(buf_slice(&batch->steps));
-    while (rc == 0 && step_next(&steps, &step))
-        if (step_is_guard(&step))
-            rc = check_guard(connection, join_key(&key, batch->shard, step.key), &step);
-    steps = CURSOR(buf_slice(&batch->steps));
-    while (rc == 0 && step_next(&steps, &step)) {
-        if (step.kind == STEP_SET)
-            rc = set_row(connection, join_key(&key, batch->shard, step.key), step.value);
-        else if (step.kind == STEP_REMOVE)
-            rc = remove_row(connection, join_key(&key, batch->shard, step.key));
+    struct step_list list = {0};
+    step_list_add_batch(&list, batch);
+    int rc = step_list_settle(&list);
+    for (size_t i = 0; rc == 0 && i < list.steps.count; i++) {
+        const struct step *step = &list.steps.items[i];
+        struct full_key bytes;
+        struct slice key = join_key(&bytes, batch->shard, step->key);
+        if (step_is_guard(step))
+            rc = check_guard(connection, key, step);
+        else if (step->kind == STEP_SET)
+            rc = set_row(connection, key, step->value);
+        else
+            rc = remove_row(connection, key);
     }
+    VEC_FREE(&list.steps);
     return rc;
 }
 

@@ -17,7 +17,7 @@
 
 #define LANE_DEPTH 1                 /* operations in flight before later requests wait */
 #define MERGED_BYTES_MAX (128 * KIB) /* too few for more guards than a message can hold */
-#define MERGED_BATCHES_MAX 128
+#define MERGED_REQUESTS_MAX 128
 #define FILTER_BITS 65536
 
 /* One thread's requests. */
@@ -110,6 +110,11 @@ static bool joins_filter(uint8_t *filter, const struct batch *batch)
     return true;
 }
 
+static bool frees(const struct request *request)
+{
+    return request->batch && request->batch->flags & BATCH_FREES;
+}
+
 /* The last of the requests, from `first` on, that can share an operation. */
 static struct request *last_to_merge(struct request *first)
 {
@@ -122,10 +127,9 @@ static struct request *last_to_merge(struct request *first)
     for (struct request *request = first; request && !request->alone; request = request->next) {
         const struct batch *batch = request->batch;
         size += batch ? batch->steps.size : request->get->count;
-        if (batch ? size > MERGED_BYTES_MAX || ++count > MERGED_BATCHES_MAX ||
-                        (batch->flags ^ first->batch->flags) & BATCH_FREES ||
-                        !joins_filter(filter, batch)
-                  : size > SCAN_ROWS_MAX)
+        if (size > (batch ? MERGED_BYTES_MAX : SCAN_ROWS_MAX) || ++count > MERGED_REQUESTS_MAX)
+            break;
+        if (batch && (frees(request) != frees(first) || !joins_filter(filter, batch)))
             break;
         last = request;
     }
@@ -219,13 +223,12 @@ static void on_answer(rados_completion_t completion, void *argument)
 
 static int prepare(struct flight *flight, rados_write_op_t write)
 {
-    struct omap_rows rows = {0};
+    struct step_list rows = {0};
     for (const struct request *request = flight->requests; request; request = request->next) {
-        struct cursor steps = CURSOR(write ? buf_slice(&request->batch->steps) : NO_BYTES);
-        for (struct step step; step_next(&steps, &step);)
-            omap_rows_add(&rows, step);
+        if (write)
+            step_list_add_batch(&rows, request->batch);
         for (size_t i = 0; !write && i < request->get->count; i++)
-            omap_rows_add(&rows, (struct step){.key = request->get->lookups[i]->key});
+            step_list_add(&rows, (struct step){.key = request->get->lookups[i]->key});
     }
     if (write)
         return omap_prepare_change(&rows, write);
@@ -239,7 +242,7 @@ static int operate(struct flight *flight, rados_write_op_t write)
     char object[SHARD_NAME_SIZE];
     shard_name(flight->lane->shard, object);
     int flags = LIBRADOS_OPERATION_FULL_TRY;
-    if (write && flight->requests->batch->flags & BATCH_FREES)
+    if (frees(flight->requests))
         flags |= LIBRADOS_OPERATION_FULL_FORCE; /* it may have to make the shard's object */
     rados_completion_t completion;
     librados.aio_create_completion2(flight, on_answer, &completion);

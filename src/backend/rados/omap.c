@@ -60,15 +60,6 @@ int omap_next(rados_omap_iter_t answer, uint8_t key_bytes[ROW_KEY_MAX], struct r
     return 1;
 }
 
-void omap_rows_add(struct omap_rows *rows, struct step step)
-{
-    struct step *added = VEC_PUSH(&rows->steps);
-    if (added)
-        *added = step;
-    else
-        rows->failed = true;
-}
-
 /* Rows in the parallel arrays that librados takes. */
 struct columns {
     size_t count;
@@ -80,7 +71,7 @@ struct columns {
     size_t key_bytes_used;
 };
 
-static int columns_make(struct columns *columns, struct omap_rows *rows)
+static int columns_make(struct columns *columns, struct step_list *rows)
 {
     size_t count = rows->steps.count + 1;
     size_t key_bytes = 1;
@@ -118,7 +109,7 @@ static void columns_free(struct columns *columns)
     free(columns->key_bytes);
 }
 
-int omap_prepare_get(struct omap_rows *rows, rados_read_op_t op, rados_omap_iter_t *answer,
+int omap_prepare_get(struct step_list *rows, rados_read_op_t op, rados_omap_iter_t *answer,
                      int *result)
 {
     struct columns columns;
@@ -134,15 +125,6 @@ int omap_prepare_get(struct omap_rows *rows, rados_read_op_t op, rados_omap_iter
     return rc;
 }
 
-/* By key, and steps on one key in the order they were added. */
-static int compare_steps(const void *left, const void *right)
-{
-    const struct step *a = *(const struct step *const *)left;
-    const struct step *b = *(const struct step *const *)right;
-    int order = slice_compare(a->key, b->key);
-    return order ? order : (a > b) - (a < b);
-}
-
 /* Ceph compares a missing key as an empty value. */
 static void add_guard(rados_write_op_t op, const struct step *guard)
 {
@@ -153,43 +135,34 @@ static void add_guard(rados_write_op_t op, const struct step *guard)
     librados.write_op_omap_cmp2(op, key, how, value, key_size, guard->value.size, NULL);
 }
 
-static void take_last_steps(struct columns *columns, const struct step **changes, size_t count,
-                            enum step_kind kind)
+static void take_steps(struct columns *columns, struct step_list *rows, enum step_kind kind)
 {
     columns->count = 0;
-    for (size_t i = 0; i < count; i++)
-        if (changes[i]->kind == kind &&
-            (i + 1 == count || !slice_equal(changes[i]->key, changes[i + 1]->key)))
-            columns_add(columns, changes[i]);
+    VEC_EACH (step, &rows->steps)
+        if (step->kind == kind)
+            columns_add(columns, step);
 }
 
-int omap_prepare_change(struct omap_rows *rows, rados_write_op_t op)
+int omap_prepare_change(struct step_list *rows, rados_write_op_t op)
 {
     struct columns columns;
-    const struct step **changes = malloc((rows->steps.count + 1) * sizeof(struct step *));
     int rc = columns_make(&columns, rows);
-    if (rc == 0 && !changes)
-        rc = fail_memory();
+    if (rc == 0)
+        rc = step_list_settle(rows);
     if (rc < 0)
         goto out;
     librados.write_op_create(op, LIBRADOS_CREATE_IDEMPOTENT, NULL);
-    size_t count = 0;
-    VEC_EACH (step, &rows->steps) {
+    VEC_EACH (step, &rows->steps)
         if (step_is_guard(step))
             add_guard(op, step);
-        else
-            changes[count++] = step;
-    }
-    qsort(changes, count, sizeof(struct step *), compare_steps);
-    take_last_steps(&columns, changes, count, STEP_REMOVE);
+    take_steps(&columns, rows, STEP_REMOVE);
     if (columns.count)
         librados.write_op_omap_rm_keys2(op, columns.keys, columns.key_sizes, columns.count);
-    take_last_steps(&columns, changes, count, STEP_SET);
+    take_steps(&columns, rows, STEP_SET);
     if (columns.count)
         librados.write_op_omap_set2(op, columns.keys, columns.values, columns.key_sizes,
                                     columns.value_sizes, columns.count);
 out:
-    free(changes);
     columns_free(&columns);
     VEC_FREE(&rows->steps);
     return rc;

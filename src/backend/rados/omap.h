@@ -8,19 +8,10 @@
 #define SHARD_NAME_SIZE 40
 void shard_name(struct shard shard, char name[SHARD_NAME_SIZE]);
 
-/* Rows to read or to change, gathered from any number of callers. Zeroed is empty. */
-struct omap_rows {
-    VEC(struct step) steps;
-    bool failed;
-};
-
-void omap_rows_add(struct omap_rows *rows, struct step step);
-
 /* Each adds the rows to an operation, and frees them. */
-int omap_prepare_get(struct omap_rows *rows, rados_read_op_t op, rados_omap_iter_t *answer,
+int omap_prepare_get(struct step_list *rows, rados_read_op_t op, rados_omap_iter_t *answer,
                      int *result);
-/* All guards first; then, for each key, the last of its sets and removes. */
-int omap_prepare_change(struct omap_rows *rows, rados_write_op_t op);
+int omap_prepare_change(struct step_list *rows, rados_write_op_t op);
 
 /* The answer's next row, which lasts until the next call. 0 at the end, 1, or EBADMSG. */
 int omap_next(rados_omap_iter_t answer, uint8_t key_bytes[ROW_KEY_MAX], struct row *row);
