@@ -1,0 +1,65 @@
+#include "companion.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+/* The build defines each installed folder, relative to the program's own. */
+static const struct {
+    const char *file;
+    const char *folder;
+    const char *advice;
+} companions[] = {
+    [COMPANION_GATEWAY] = {"hapax-s3", GATEWAY_FOLDER, "install Hapax again"},
+    [COMPANION_NBD_PLUGIN] = {"nbdkit-hapax-plugin.so", PLUGIN_FOLDER,
+                              "install nbdkit's development files and build Hapax again"},
+};
+
+int companion_find(enum companion companion, char path[PATH_MAX])
+{
+    char home[PATH_MAX] = "";
+    if (readlink("/proc/self/exe", home, sizeof home - 1) < 0)
+        return fail_errno("find this program through /proc/self/exe");
+    char *slash = strrchr(home, '/');
+    if (slash)
+        *slash = 0;
+
+    const char *file = companions[companion].file;
+    const char *folder = companions[companion].folder;
+    if (snprintf(path, PATH_MAX, "%s/%s", home, file) < PATH_MAX && access(path, F_OK) == 0)
+        return 0;
+    if (snprintf(path, PATH_MAX, "%s/%s/%s", home, folder, file) < PATH_MAX &&
+        access(path, F_OK) == 0)
+        return 0;
+    return fail(ENOENT, "%s is neither in %s nor in %s/%s; %s", file, home, home, folder,
+                companions[companion].advice);
+}
+
+int companion_key_pipe(const struct call *call, int *fd)
+{
+    uint8_t key[HAPAX_KEY_SIZE];
+    int ends[2];
+    *fd = -1;
+    int rc = call_key(call, key);
+    if (rc <= 0)
+        return rc;
+    rc = pipe(ends) < 0 ? fail_errno("make a pipe for the key") : 0;
+    if (rc == 0) {
+        if (write(ends[1], key, sizeof key) == (ssize_t)sizeof key) {
+            *fd = ends[0];
+        } else {
+            rc = fail_errno("pass the key on");
+            close(ends[0]);
+        }
+        close(ends[1]);
+    }
+    explicit_bzero(key, sizeof key);
+    return rc;
+}
+
+int companion_exec(char *const *words)
+{
+    fflush(NULL);
+    execvp(words[0], words);
+    return fail_errno("run %s", words[0]);
+}
