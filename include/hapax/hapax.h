@@ -8,6 +8,7 @@
 #include "domain.h"
 #include "edit.h"
 #include "error.h"
+#include "estimate.h"
 #include "object.h"
 #include "store.h"
 #include "tier.h"

@@ -17,6 +17,7 @@ unit_tests = [
   'codec',
   'dispatch',
   'embedded',
+  'estimate',
   'hash',
   'power_cut',
   'tar',
