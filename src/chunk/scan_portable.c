@@ -1,6 +1,11 @@
 /* The definition of each scan. The vector kernels use these for inputs shorter than a vector. */
 #include "chunk/scan.h"
 
+static uint32_t lower(uint32_t a, uint32_t b)
+{
+    return a < b ? a : b;
+}
+
 static size_t find_gram(const uint8_t *data, size_t count, struct gram_key key, uint32_t limit)
 {
     size_t at = 0;
@@ -11,13 +16,17 @@ static size_t find_gram(const uint8_t *data, size_t count, struct gram_key key, 
 
 static uint32_t lowest_gram(const uint8_t *data, size_t count, struct gram_key key)
 {
-    uint32_t lowest = UINT32_MAX;
+    /* Four minimums, so that each step need not wait for the one before. */
+    uint32_t low[4] = {UINT32_MAX, UINT32_MAX, UINT32_MAX, UINT32_MAX};
+    size_t at = 0;
+    for (; at + 4 <= count; at += 4) {
 #pragma GCC unroll 4
-    for (size_t at = 0; at < count; at++) {
-        uint32_t hash = gram_hash(data + at, key);
-        lowest = hash < lowest ? hash : lowest;
+        for (int i = 0; i < 4; i++)
+            low[i] = lower(low[i], gram_hash(data + at + i, key));
     }
-    return lowest;
+    for (; at < count; at++)
+        low[0] = lower(low[0], gram_hash(data + at, key));
+    return lower(lower(low[0], low[1]), lower(low[2], low[3]));
 }
 
 static size_t find_shingle(const uint8_t *data, size_t count, const struct shingle_key *key,
@@ -36,10 +45,8 @@ static void rank_shingles(const uint8_t *data, size_t count, const struct shingl
     for (size_t at = 0; at < count; at++) {
         uint32_t hash = shingle_hash(data + at, key);
 #pragma GCC unroll 4
-        for (int i = 0; i < FEATURE_COUNT; i++) {
-            uint32_t rank = hash ^ shingle_orders[i];
-            ranks[i] = rank < ranks[i] ? rank : ranks[i];
-        }
+        for (int i = 0; i < FEATURE_COUNT; i++)
+            ranks[i] = lower(ranks[i], hash ^ shingle_orders[i]);
     }
     for (int i = 0; i < FEATURE_COUNT; i++)
         lowest[i] = ranks[i];
