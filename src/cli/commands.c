@@ -8,6 +8,7 @@ extern const struct command class_commands[];
 extern const struct command copy_commands[];
 extern const struct command domain_commands[];
 extern const struct command edit_commands[];
+extern const struct command estimate_commands[];
 extern const struct command help_commands[];
 extern const struct command init_commands[];
 extern const struct command listing_commands[];
@@ -26,6 +27,7 @@ const struct section sections[] = {
       snap_commands}},
     {"Content by fingerprint", {cas_commands}},
     {"Tiering", {tier_commands}},
+    {"Estimates", {estimate_commands}},
     {"Serving", {user_commands, serve_commands}},
     {"Help", {help_commands}},
     {0},
