@@ -2,9 +2,10 @@
 #ifndef HAPAX_HAPAX_H
 #define HAPAX_HAPAX_H
 
+#include "backup.h"
 #include "bucket.h"
-#include "content.h"
 #include "checksum.h"
+#include "content.h"
 #include "domain.h"
 #include "edit.h"
 #include "error.h"

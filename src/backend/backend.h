@@ -177,10 +177,11 @@ int backend_each_blob(struct backend *backend, const char *place, blob_fn *each,
 /* Backups */
 
 struct backup_request {
-    const char *to;            /* a new or empty directory */
-    const char *earlier;       /* a backup whose blobs may be shared by hard links, or NULL */
-    const char *const *places; /* all that are in use */
-    size_t place_count;
+    const char *to;      /* a new or empty directory */
+    const char *earlier; /* a backup whose blobs may be shared by hard links, or NULL */
+    /* Appends each place that is in use, with a NUL after it. It may read rows. */
+    int (*list_places)(void *list_context, struct buf *places);
+    void *list_context;
     bool (*progress)(void *context, uint64_t blobs_done, uint64_t blobs); /* false: ECANCELED */
     void *context;
 };

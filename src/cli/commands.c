@@ -2,6 +2,7 @@
 
 #include "command.h"
 
+extern const struct command backup_commands[];
 extern const struct command bucket_commands[];
 extern const struct command cas_commands[];
 extern const struct command class_commands[];
@@ -21,7 +22,9 @@ extern const struct command upkeep_commands[];
 extern const struct command user_commands[];
 
 const struct section sections[] = {
-    {"Store", {init_commands, class_commands, domain_commands, bucket_commands, upkeep_commands}},
+    {"Store",
+     {init_commands, class_commands, domain_commands, bucket_commands, upkeep_commands,
+      backup_commands}},
     {"Objects",
      {transfer_commands, listing_commands, copy_commands, remove_commands, edit_commands,
       snap_commands}},

@@ -3,6 +3,7 @@ cli_sources = files(
   'call.c',
   'chunking.c',
   'commands.c',
+  'commands/backup.c',
   'commands/bucket.c',
   'commands/cas.c',
   'commands/class.c',

@@ -1,2 +1,3 @@
 lib_sources += files()
 subdir('estimate')
+lib_sources += files('backup.c')

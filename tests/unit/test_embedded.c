@@ -251,6 +251,12 @@ static bool remove_everything(void *place, uint64_t done, uint64_t total)
     return true;
 }
 
+static int list_place(void *place, struct buf *places)
+{
+    buf_put(places, SLICE(place, strlen(place) + 1));
+    return 0;
+}
+
 TEST(a_backup_keeps_its_moment_while_all_is_removed)
 {
     struct buf recorded = {0};
@@ -265,7 +271,8 @@ TEST(a_backup_keeps_its_moment_while_all_is_removed)
     assert_ok(change_rows(backend, 0, 300, false));
     char to[PATH_MAX];
     snprintf(to, sizeof to, "%s", IN("copy"));
-    struct backup_request request = {to, NULL, &place, 1, remove_everything, recorded.data};
+    struct backup_request request = {
+        to, NULL, list_place, recorded.data, remove_everything, recorded.data};
     assert_ok(backend_backup(backend, &request));
     assert_fails(backend_backup(backend, &request), ENOTEMPTY);
     assert_int_equal(scratch_bytes(IN("cold")), 0);

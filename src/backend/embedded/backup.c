@@ -56,6 +56,18 @@ static int note_blob(void *context, uint64_t id)
     return 0;
 }
 
+static int add_sources(struct backup *backup)
+{
+    struct buf places = {0};
+    int rc = add_source(backup, "");
+    if (rc == 0)
+        rc = backup->request->list_places(backup->request->list_context, &places);
+    for (size_t at = 0; rc == 0 && at < places.size; at += strlen((char *)places.data + at) + 1)
+        rc = add_source(backup, (char *)places.data + at);
+    buf_free(&places);
+    return rc;
+}
+
 /* Leaves the connection reading the moment. */
 static int fix_moment(struct backup *backup, struct connection *connection)
 {
@@ -64,6 +76,8 @@ static int fix_moment(struct backup *backup, struct connection *connection)
     if (lock < 0)
         return lock;
     int rc = directory_lock(lock, LOCK_EX, backup->database->timeout_ms);
+    if (rc == 0)
+        rc = add_sources(backup); /* again, for any that was added meanwhile */
     if (rc == 0)
         rc = statement_run(connection, SQL_BEGIN_READ, NULL, 0);
     if (rc == 0)
@@ -166,8 +180,9 @@ int backup_make(struct database *database, const struct backup_request *request)
     rc = directory_check_unused(request->to);
     if (rc == 0 && flock(lock, LOCK_EX | LOCK_NB) < 0)
         rc = fail(EBUSY, "another process is making a store in %s", request->to);
-    for (size_t i = 0; rc == 0 && i <= request->place_count; i++)
-        rc = add_source(&backup, i ? request->places[i - 1] : "");
+    /* Before writers are held up, since this waits for any other backup. */
+    if (rc == 0)
+        rc = add_sources(&backup);
     if (rc == 0)
         rc = copy_tables(&backup);
     VEC_EACH (source, &backup.sources) {
