@@ -1,6 +1,7 @@
 # Meson does the building. These are the short ways in; each first installs what it needs.
 BUILD ?= build
 PREFIX ?= /usr/local
+LIBDIR ?= lib
 # Optional parts: auto, enabled or disabled.
 RADOS ?= auto
 NBD ?= auto
@@ -10,8 +11,9 @@ SANITIZE ?= none
 export PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
 OPTIONAL = $(if $(filter disabled,$(RADOS)),,rados) $(if $(filter disabled,$(NBD)),,nbd)
-OPTIONS = --prefix=$(PREFIX) -Drados=$(RADOS) -Dnbd=$(NBD) -Dwerror=$(WERROR) \
-	-Db_sanitize=$(SANITIZE) $(if $(filter none,$(SANITIZE)),,-Doptimization=1 -Db_lundef=false)
+OPTIONS = --prefix="$$(realpath -ms "$(PREFIX:~%=$(HOME)%)")" --libdir=$(LIBDIR) \
+	-Drados=$(RADOS) -Dnbd=$(NBD) -Dwerror=$(WERROR) -Db_sanitize=$(SANITIZE) \
+	$(if $(filter none,$(SANITIZE)),,-Doptimization=1 -Db_lundef=false)
 
 define build
 	@scripts/need build $(1)
@@ -20,7 +22,7 @@ define build
 	@ninja -C $(BUILD)
 endef
 
-.PHONY: all test lint bench ceph serve install uninstall deb clean
+.PHONY: all test lint docs bench ceph serve install uninstall deb clean
 .NOTPARALLEL:
 
 all:
@@ -34,6 +36,9 @@ lint:
 	$(call build,test lint)
 	@scripts/lint $(BUILD) $(FILES)
 
+docs: all
+	$(BUILD)/hapax _manual >docs/commands.md
+
 bench:
 	$(call build,bench)
 	$(PYTHON) bench/run.py $(BENCH)
@@ -43,7 +48,7 @@ ceph:
 	scripts/ceph-cluster start $(BUILD)/ceph
 
 serve: all
-	@scripts/serve $(BUILD)/hapax
+	@scripts/serve $(BUILD)/hapax $(SERVE)
 
 install: all
 	DESTDIR='$(DESTDIR)' meson install -C $(BUILD) --no-rebuild
@@ -53,7 +58,7 @@ uninstall:
 
 deb:
 	@scripts/need build rados nbd deb
-	scripts/make-deb $(BUILD)/deb
+	scripts/make-deb $(BUILD)
 
 clean:
 	@if [ -d $(BUILD)/ceph ]; then scripts/ceph-cluster stop $(BUILD)/ceph; fi

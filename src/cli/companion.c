@@ -4,7 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
-/* The build defines each installed folder, relative to the program's own. */
+/* The build defines each installed folder, relative to the program's own where it can. */
 static const struct {
     const char *file;
     const char *folder;
@@ -28,10 +28,10 @@ int companion_find(enum companion companion, char path[PATH_MAX])
     const char *folder = companions[companion].folder;
     if (snprintf(path, PATH_MAX, "%s/%s", home, file) < PATH_MAX && access(path, F_OK) == 0)
         return 0;
-    if (snprintf(path, PATH_MAX, "%s/%s/%s", home, folder, file) < PATH_MAX &&
+    if (snprintf(path, PATH_MAX, "%s/%s/%s", *folder == '/' ? "" : home, folder, file) < PATH_MAX &&
         access(path, F_OK) == 0)
         return 0;
-    return fail(ENOENT, "%s is neither in %s nor in %s/%s; %s", file, home, home, folder,
+    return fail(ENOENT, "%s is neither in %s nor at %s; %s", file, home, path,
                 companions[companion].advice);
 }
 

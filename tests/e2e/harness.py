@@ -1,9 +1,11 @@
 """Runs the program as a user would. The fixtures in conftest.py hand out `Hapax` objects."""
 
+import contextlib
 import json
 import os
 import random
 import re
+import signal
 import socket
 import subprocess
 import time
@@ -13,6 +15,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("HAPAX_BUILD", ROOT / "build")).resolve()
 PROGRAM = BUILD / "hapax"
 KIB, MIB = 1 << 10, 1 << 20
+STAYS_UP = re.compile(r"hapax (.* )?(serve|nbd|dedup worker|tier agent(?!.*--once))\b[^&]*$")
 SANITIZER_REPORT = re.compile(rb"(ERROR|WARNING|SUMMARY): \w+Sanitizer|: runtime error: ")
 
 
@@ -139,6 +142,10 @@ class Hapax:
     def pack_bytes(self):
         return sum(domain["stored_bytes"] for domain in self.json("df")["domains"])
 
+    def pack_files(self):
+        """Of a store in a directory."""
+        return sorted(path for path in Path(self.store, "packs").rglob("*") if path.is_file())
+
     def assert_clean(self):
         self("scrub", "--deep")
 
@@ -154,3 +161,29 @@ class Hapax:
                 child.wait()
         for child in self.children:
             assert_no_report(child.log.read_bytes())
+
+
+def is_sanitized():
+    return b"libasan" in subprocess.check_output(["ldd", PROGRAM])
+
+
+def run_script(hapax, script):
+    """Runs shell lines as a reader would paste them. Each must succeed, but one that runs until it
+    is stopped (a server, a worker) need only stay up for a moment, and so must come last."""
+    env = {**hapax.env, "PATH": f"{BUILD}:/usr/bin:{os.environ['PATH']}", "HOME": hapax.directory}
+    lines = script.rstrip().split("\n")
+    stays_up = STAYS_UP.match(lines[-1])
+    if stays_up:
+        lines[-1] = f"timeout --foreground 1 {lines[-1]} || test $? = 124"
+    log = hapax.directory / f"script-{time.monotonic_ns()}.log"
+    with open(log, "wb") as output:
+        shell = subprocess.Popen(
+            ["bash", "-euo", "pipefail", "-xc", "\n".join(lines)], cwd=hapax.directory, env=env,
+            stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True)
+    try:
+        status = shell.wait(300)
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(shell.pid, signal.SIGKILL)  # what it left in the background
+    assert_no_report(log.read_bytes())
+    assert status == 0, log.read_text(errors="replace")[-4000:]
