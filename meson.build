@@ -76,5 +76,7 @@ custom_target(
   build_by_default: true,
 )
 
+subdir('src/s3')
+
 subdir('bench')
 subdir('tests/unit')

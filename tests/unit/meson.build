@@ -40,3 +40,15 @@ foreach name : unit_tests
     timeout: 300,
   )
 endforeach
+
+foreach name : ['s3_rules', 's3_wire']
+  test(
+    name,
+    executable(
+      'test_' + name,
+      'test_@0@.c'.format(name),
+      dependencies: [engine_dep, s3_parsers, cmocka],
+      build_by_default: false,
+    ),
+  )
+endforeach

@@ -1,0 +1,76 @@
+#include "route.h"
+
+/* What S3 has on an object and the gateway does not. Other unknown parameters of a download are
+ * passed over, as in S3: pages add them to get past caches. */
+static const char foreign_selectors[] = "annotation renameObject restore select torrent uploads";
+
+static const char foreign_headers[] = "x-amz-mfa x-amz-rename-source x-amz-write-offset-bytes "
+                                      "x-amz-server-side-encryption-context";
+
+static bool picks(const struct route *route, const struct request *request)
+{
+    return same(route->method, request->head.method) &&
+           (!route->selector || request_parameter(request, route->selector)) &&
+           (!route->header || request_header(request, route->header));
+}
+
+static bool takes(const struct route *route, const struct request *request, const char *name)
+{
+    if (same(name, route->selector) || word_among(name, or_else(route->parameters, "")) ||
+        word_among(name, "AWSAccessKeyId Expires Signature content-md5 content-type") ||
+        !strncasecmp(name, "x-", 2) || route->unsigned_always)
+        return true;
+    bool download =
+        request->place.target.key && !route->selector && word_among(route->method, "GET HEAD");
+    return download && !word_among(name, foreign_selectors);
+}
+
+/* In a path that has a bucket's name these would be keys, so only exact paths are taken. */
+static const struct route *find_operator_route(const struct request *request)
+{
+    for (const struct route *route = operator_routes; route->name; route++) {
+        if (!request->head.host_bucket && same(route->selector, request->head.path) &&
+            same(route->method, request->head.method))
+            return route;
+    }
+    return NULL;
+}
+
+int route_find(const struct request *request, const struct route **found)
+{
+    const struct target *target = &request->place.target;
+    const struct route *route = target->key ? object_routes : bucket_routes;
+    *found = find_operator_route(request);
+    if (*found)
+        return 0;
+    for (route = target->bucket ? route : service_routes; route->name; route++) {
+        if (!picks(route, request))
+            continue;
+        FIELDS_EACH (parameter, &request->head.query) {
+            if (!takes(route, request, parameter->name))
+                return refuse(NotImplemented, "%s with ?%s is not implemented.", route->method,
+                              parameter->name);
+        }
+        *found = route;
+        return 0;
+    }
+    if (request->head.query.count)
+        return refuse(NotImplemented, "%s with ?%s is not implemented.", request->head.method,
+                      request->head.query.items[0].name);
+    return refuse(MethodNotAllowed, "%s is not allowed here.", request->head.method);
+}
+
+int route_check_headers(const struct request *request)
+{
+    FIELDS_EACH (header, &request->head.headers) {
+        if (word_among(header->name, foreign_headers))
+            return refuse(NotImplemented, "The header %s is not implemented.", header->name);
+    }
+    if (*or_else(request_header(request, "x-amz-security-token"), ""))
+        return refuse(InvalidToken, "There are no session tokens; unset AWS_SESSION_TOKEN.");
+    /* Only a query can have brought it after the route was chosen. */
+    if (request_header(request, "x-amz-copy-source") && request->route->begin &&
+        !request->route->header)
+        return refuse(NotImplemented, "x-amz-copy-source must be sent as a header.");
+    return 0;
+}
