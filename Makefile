@@ -29,7 +29,7 @@ all:
 	$(call build)
 
 test:
-	$(call build,test)
+	$(call build,test $(if $(HAPAX_TEST_SLOW),slow) $(if $(HAPAX_TEST_CEPH),ceph))
 	@scripts/run-tests $(BUILD) $(TESTS)
 
 lint:
@@ -40,7 +40,7 @@ docs: all
 	$(BUILD)/hapax _manual >docs/commands.md
 
 bench:
-	$(call build,bench)
+	$(call build,bench ceph)
 	$(PYTHON) bench/run.py $(BENCH)
 
 ceph:

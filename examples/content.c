@@ -28,8 +28,8 @@ static int print_content(struct hapax_store *store, const char *fingerprint)
 static int run(struct hapax_store *store)
 {
     static const char text[] = "said once\n";
-    struct hapax_content stored;
-    struct hapax_content now;
+    struct hapax_content stored = {0};
+    struct hapax_content now = {0};
     int rc = hapax_cas_put(store, NULL, text, sizeof text - 1, &stored);
     if (rc == 0)
         rc = hapax_cas_up(store, NULL, stored.fingerprint, &now);
