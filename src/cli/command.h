@@ -29,7 +29,8 @@ enum option_type {
 };
 
 /* An array of these ends with a zeroed one. */
-struct option_spec { /* NOLINT(clang-analyzer-optin.performance.Padding): in reading order */
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the order is for reading */
+struct option_spec {
     const char *name; /* without the dashes */
     enum option_type type;
     const char *value; /* its placeholder; FILE, DIR and PATH complete as files */

@@ -9,6 +9,7 @@
 #include "output.h"
 #include "parse.h"
 #include "progress.h"
+#include "suggest.h"
 
 /* A closed standard stream would give its number to a file of the store. Filled the wrong way
  * round, it still fails when it is used. */
@@ -63,6 +64,9 @@ static int run_call(struct call *call)
         return print_help(call->command ? call->command->name : argument(call, 0));
     if (!call->command && !call->arg_count && !call->json)
         print_overview(stderr);
+    if (!call->command)
+        return call->arg_count ? refuse_command(call->args[0], NULL)
+                               : fail_usage("no command is given");
     int rc = check_call(call);
     if (rc == 0 && !call->command->no_store)
         rc = call_open(call);

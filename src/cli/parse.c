@@ -201,9 +201,6 @@ static int check_argument_count(const struct call *call)
 
 int check_call(const struct call *call)
 {
-    if (!call->command)
-        return call->arg_count ? refuse_command(call->args[0], NULL)
-                               : fail_usage("no command is given");
     int rc = check_argument_count(call);
     return rc == 0 && call->command->check ? call->command->check(call) : rc;
 }

@@ -9,7 +9,7 @@
  * understood up to there. */
 int parse_words(char **words, struct call *call);
 
-/* Checks that the call has a command, and the arguments that it takes. */
+/* Checks that the call has the arguments that its command takes. */
 int check_call(const struct call *call);
 
 /* A global option or one of the command's, which may be NULL, by its word: --name or -n. */

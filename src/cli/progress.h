@@ -7,7 +7,7 @@
 /* unit is what is counted, such as "packs"; NULL for bytes. total is 0 if unknown. Nothing shows
  * unless standard error is a terminal, nor with --quiet or --json. */
 void progress_begin(const struct call *call, const char *unit, uint64_t total);
-void progress_add(uint64_t amount);
+void progress_add(uint64_t count);
 
 /* Finds the total in a thread of its own, if there is a line to show it in. measure gives up once
  * progress_wanted() is false. Its context must last until progress_end. */

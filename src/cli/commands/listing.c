@@ -190,7 +190,7 @@ static int run_stat(struct call *call)
     int rc = parse_subject(call, &name);
     if (rc == 0)
         rc = hapax_stat(call->store, &name.id, &object);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (object->is_marker && !name.id.version)
         rc = fail(ENOENT, "%s was deleted; 'hapax versions NAME' lists the versions", name.text);

@@ -24,7 +24,7 @@ struct folder {
 int folder_open_root(const char *directory, struct tally *tally, struct folder **root);
 /* The first `length` bytes of path are the parent's path, one name and a slash. */
 int folder_enter(struct folder *parent, const char *path, size_t length, const struct inode *inode,
-                 struct folder **folder);
+                 struct folder **entered);
 
 struct folder *folder_use(struct folder *folder);
 void folder_release(struct folder *folder); /* accepts NULL */

@@ -217,7 +217,7 @@ static void move_to(struct getter *getter, struct folder *folder)
 /* Makes getter->folder the one that the object lies in, or stands for. */
 static int reach_folder(struct getter *getter, const struct hapax_object *object, const char *path)
 {
-    while (strncmp(path, getter->folder->path, getter->folder->length))
+    while (getter->folder->parent && strncmp(path, getter->folder->path, getter->folder->length))
         move_to(getter, folder_use(getter->folder->parent));
     for (const char *slash; (slash = strchr(path + getter->folder->length, '/'));) {
         size_t length = (size_t)(slash - path);
@@ -227,7 +227,7 @@ static int reach_folder(struct getter *getter, const struct hapax_object *object
         if (rc == 0)
             rc = folder_enter(getter->folder, path, length + 1, S_ISDIR(inode.mode) ? &inode : NULL,
                               &folder);
-        if (rc < 0)
+        if (rc != 0)
             return rc;
         tally_count(&getter->tally, S_IFDIR, 0);
         move_to(getter, folder);
@@ -255,7 +255,7 @@ static int take_object(void *context, const struct hapax_object *object, const v
         rc = fail(ENOKEY, "%s is in an encrypted domain, and no key was given", object->key);
     if (rc == 0 && !getter->folder)
         rc = folder_open_root(getter->directory, &getter->tally, &getter->folder);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
 
     remember_path(getter, path);

@@ -68,7 +68,7 @@ int walk_tree(struct walk *walk)
     size_t length = strlen(walk->path);
     int count = list_folder(walk, &entries);
     int rc = count < 0 ? walk->unlisted(walk->context, walk->path, count) : 0;
-    for (int i = 0; i < count; i++) {
+    for (int i = 0; entries && i < count; i++) {
         if (rc == 0) {
             snprintf(walk->path + length, sizeof walk->path - length, "%s%s", length ? "/" : "",
                      entries[i]->d_name);
