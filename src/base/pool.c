@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 struct pool {
@@ -134,4 +135,43 @@ bool pool_is_done(struct pool *pool, const struct task *task)
     bool done = task->state == TASK_IDLE;
     pthread_mutex_unlock(&pool->lock);
     return done;
+}
+
+struct loop {
+    atomic_size_t next;
+    size_t count;
+    int (*each)(void *context, size_t index);
+    void *context;
+};
+
+static int run_loop(void *argument)
+{
+    struct loop *loop = argument;
+    for (size_t index; (index = loop->next++) < loop->count;) {
+        int rc = loop->each(loop->context, index);
+        if (rc) {
+            loop->next = loop->count;
+            return rc;
+        }
+    }
+    return 0;
+}
+
+int pool_for_each(struct pool *pool, unsigned width, size_t count,
+                  int (*each)(void *context, size_t index), void *context)
+{
+    struct loop loop = {0, count, each, context};
+    size_t lanes = width < count ? width : count;
+    size_t others = lanes > 1 && pool->limit ? lanes - 1 : 0;
+    struct task *tasks = calloc(others + 1, sizeof *tasks);
+    if (!tasks)
+        return fail_memory();
+    for (size_t i = 0; i < others; i++)
+        pool_submit(pool, &tasks[i], run_loop, &loop);
+    struct error error = {0};
+    error_keep(&error, run_loop(&loop));
+    for (size_t i = 0; i < others; i++)
+        error_keep(&error, pool_wait(pool, &tasks[i]));
+    free(tasks);
+    return error_raise(&error);
 }

@@ -4,6 +4,7 @@
 
 #include <pthread.h>
 #include <stdbool.h>
+#include <stddef.h>
 
 #include "base/error.h"
 
@@ -35,6 +36,11 @@ int pool_wait(struct pool *pool, struct task *task);
 
 /* Whether pool_wait would return at once. */
 bool pool_is_done(struct pool *pool, const struct task *task);
+
+/* Calls `each` for every index below count, at most `width` at a time, the caller among them.
+ * After a failure no more are started, and the first is returned. */
+int pool_for_each(struct pool *pool, unsigned width, size_t count,
+                  int (*each)(void *context, size_t index), void *context);
 
 /* Starts a thread that takes no signals: those are the program's. Sets no message. */
 int thread_start(pthread_t *thread, void *(*run)(void *), void *argument);

@@ -52,6 +52,12 @@ uint64_t runtime_id(struct runtime *runtime)
     return id;
 }
 
+bool has_passed(struct runtime *runtime, uint64_t since_ms, uint64_t wait_ms)
+{
+    uint64_t now = runtime->now_ms(runtime);
+    return !wait_ms || (now >= since_ms && now - since_ms >= wait_ms);
+}
+
 void runtime_back_off(struct runtime *runtime, unsigned attempt)
 {
     if (attempt)

@@ -2,6 +2,7 @@
 #ifndef HAPAX_BASE_RUNTIME_H
 #define HAPAX_BASE_RUNTIME_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -19,6 +20,9 @@ struct runtime runtime_system(unsigned threads);
 
 /* A random number that is never 0, for ids and revisions. */
 uint64_t runtime_id(struct runtime *runtime);
+
+/* Whether so long has gone by. A wait of 0 always has, whatever the clocks say. */
+bool has_passed(struct runtime *runtime, uint64_t since_ms, uint64_t wait_ms);
 
 /* A random pause that grows with the attempt, after losing a race. */
 void runtime_back_off(struct runtime *runtime, unsigned attempt);

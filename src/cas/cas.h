@@ -11,6 +11,8 @@
 
 #define FORMAT_VERSION 1
 #define SHARDS_MAX 65536
+#define RESENDS_MAX 3 /* of a write that timed out */
+#define RACES_MAX 64  /* that one change may lose before it gives up */
 
 /* Numbers from TABLE_FIRST_BUCKET up are given to buckets, and never reused. */
 enum table {
@@ -58,6 +60,9 @@ struct cas {
     struct heartbeat *heartbeat;
     struct write_queue *write_queue;
     size_t write_bytes;
+    uint32_t crowd_limit; /* holds on one pack */
+    bool has_key;
+    uint8_t key[HAPAX_KEY_SIZE];
     _Atomic unsigned writers;
 };
 

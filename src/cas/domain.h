@@ -55,4 +55,8 @@ int domain_unseal(const struct domain *domain, struct slice purpose, struct slic
  * in an encrypted domain, left as it is in a plain one. size is at most DIGEST_MAX. */
 int domain_blind(const struct domain *domain, uint8_t *digest, size_t size);
 
+/* The fingerprint of each chunk: hashed, blinded and cut to the domain's length. */
+int domain_fingerprint(const struct domain *domain, const struct slice *chunks, size_t count,
+                       struct fingerprint *out);
+
 #endif

@@ -3,6 +3,7 @@ cmocka = dependency('cmocka', required: false, disabler: true)
 # What several tests use.
 test_support = static_library(
   'test-support',
+  'cas_fixture.c',
   'memory_backend.c',
   'scratch.c',
   dependencies: [engine_dep, cmocka],
@@ -13,6 +14,7 @@ test_support = static_library(
 unit_tests = [
   'backend',
   'base',
+  'cas_write',
   'chunk',
   'codec',
   'dispatch',

@@ -1,0 +1,100 @@
+/*
+ * The stages of a write. Segments overlap on the workers, and take turns where order matters:
+ *
+ *   hash     any order   fingerprints
+ *   match    in turn     finds stored chunks through hints, and twins within the write
+ *   encode   any order   verifies matches, makes deltas, takes holds, makes frames
+ *   place    in turn     adds frames to a pack, and addresses to the recipe
+ *
+ * A segment keeps its bytes until it has its holds, so a chunk that is refused is stored afresh.
+ * An ingest is either one stream in many segments, or many short streams in one segment.
+ */
+#ifndef HAPAX_CAS_INGEST_H
+#define HAPAX_CAS_INGEST_H
+
+#include "cas/hint.h"
+#include "cas/packer.h"
+#include "cas/recent.h"
+#include "cas/tree_builder.h"
+#include "cas/write.h"
+
+struct stream {
+    struct holder *holder;
+    struct tree_builder trees[TREE_COUNT];
+    uint64_t frame_bytes; /* its share of the frames */
+};
+
+enum turn {
+    TURN_MATCH,
+    TURN_PLACE,
+    TURN_COUNT
+};
+
+struct ingest {
+    struct cas *cas;
+    const struct domain *domain;
+    struct hint_scope scope;
+    bool shared;
+    bool verify;
+    struct stream *streams;
+    size_t stream_count;
+
+    /* The caller's. */
+    struct segment *in_flight[SEGMENTS_IN_FLIGHT_MAX]; /* by number */
+    uint64_t landed;
+    uint64_t submitted;
+    struct segment *spare;
+
+    /* Whose turn it is has these. */
+    struct address expected; /* match: what follows the last match */
+    struct packer packer;    /* place */
+    struct recent *recent;   /* both */
+
+    atomic_llong warmth;     /* bytes that may go by without a find before hints are sampled */
+    atomic_bool found_old;   /* any chunk was matched */
+    atomic_int delta_credit; /* at zero, only sure guesses are tried */
+
+    pthread_mutex_t lock;
+    pthread_cond_t turned;
+    uint64_t turns[TURN_COUNT];
+    struct error error;
+    struct segment *nodes;  /* being filled */
+    struct id_list damaged; /* packs with damaged copies of this write's bytes */
+};
+
+/* The caller sets each stream's holder. */
+int ingest_create(struct cas *cas, const struct write_options *options, size_t stream_count,
+                  struct ingest **ingest);
+void ingest_destroy(struct ingest *ingest); /* accepts NULL */
+
+/* The size at which to submit a segment. It falls as more writes share the memory. */
+size_t ingest_segment_size(const struct ingest *ingest);
+
+int ingest_new_segment(struct ingest *ingest, struct segment **segment);
+int ingest_reuse_segment(struct ingest *ingest, struct segment **segment); /* with its memory */
+void segment_destroy(struct segment *segment);                             /* accepts NULL */
+
+/* Takes the segment over, also on failure. Chunks without `bytes` lie at `at` in its own. */
+int ingest_submit(struct ingest *ingest, struct segment *segment);
+
+int ingest_add_span_page(struct ingest *ingest, struct slice page, uint64_t bytes, uint64_t side);
+
+/* Stores the rest of the recipes' nodes, and returns once everything is durable. */
+int ingest_finish(struct ingest *ingest);
+int ingest_recipe(struct ingest *ingest, size_t stream, struct buf *out);
+
+/* The stages that have files of their own. */
+int match_segment(struct segment *segment);
+int verify_matches(struct segment *segment);
+int make_deltas(struct segment *segment);
+
+/* Gives a stored chunk of this write's domain and class, or NULL. Loads its pack if need be. */
+int segment_look_at(struct segment *segment, struct address address, const struct pack **pack,
+                    const struct toc_chunk **chunk);
+
+/* Whether a chunk's hint is worth a question to the table, while the write finds little. */
+bool segment_asks_for(const struct segment *segment, const struct chunk *chunk, size_t index,
+                      uint64_t hint);
+void ingest_note_find(struct ingest *ingest);
+
+#endif

@@ -1,0 +1,57 @@
+/*
+ * Fills new packs and writes them, several at a time.
+ *
+ * Invariant 1. A new pack's row is made in one batch with the hold of each writer in it, and others
+ *    may hold it only once it is marked durable.
+ * Invariant 6. The same batch records its blob, before that is written.
+ */
+#ifndef HAPAX_CAS_PACKER_H
+#define HAPAX_CAS_PACKER_H
+
+#include "cas/hold.h"
+#include "cas/segment.h"
+
+#define PACKS_IN_FLIGHT_MAX 4
+
+struct new_pack {
+    const struct packer *packer;
+    struct task task;
+    uint64_t id;
+    struct buf image;
+    struct toc toc;
+    struct hold_list holds;
+    struct ordinals colliding;
+    uint64_t plain_bytes;
+};
+
+/* Zero it and set the first six. */
+struct packer {
+    struct cas *cas;
+    const struct domain *domain;
+    const struct storage_class *storage_class;
+    uint32_t flags;
+    uint64_t plain_max; /* of a pack's chunks */
+    uint64_t next_id;
+
+    struct new_pack packs[PACKS_IN_FLIGHT_MAX + 1]; /* a ring */
+    size_t oldest;
+    size_t in_flight; /* the open pack comes after these */
+    uint64_t stored_bytes;
+};
+
+/* Adds a segment's frames to the open pack, sending that off first if they do not fit. `memory` is
+ * what all of this packer's packs may take. *first_frame is where the frames begin. */
+int packer_add_frames(struct packer *packer, const struct segment *segment, size_t memory,
+                      uint16_t *first_frame);
+
+/* Gives a new chunk of that segment its address. */
+int packer_add_chunk(struct packer *packer, uint16_t first_frame, struct chunk *chunk);
+
+/* For a chunk of the open pack. */
+int packer_hold(struct packer *packer, struct holder *holder, struct address address);
+
+/* Returns once all packs are durable. */
+int packer_finish(struct packer *packer);
+void packer_free(struct packer *packer);
+
+#endif
