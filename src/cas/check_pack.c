@@ -155,7 +155,7 @@ int pack_check(struct cas *cas, uint64_t id, bool deep, bool repair, struct pack
     int rc = inspect_pack(cas, id, deep, &inspection);
     *findings = (struct pack_findings){inspection.bytes_read, 0, found_damage(&inspection)};
     if (!rc && repair && findings->was_damaged && inspection.pack) {
-        rc = pack_heal(cas, id, !ordinals_count(&inspection.damaged));
+        rc = pack_repair(cas, id);
         if (!rc)
             rc = inspect_pack(cas, id, true, &inspection);
     }

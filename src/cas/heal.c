@@ -2,14 +2,52 @@
 
 #include <string.h>
 
+#include "cas/chunk_read.h"
 #include "cas/hint.h"
 #include "cas/swap.h"
 
-#define ATTEMPTS_MAX 4
+#define ATTEMPTS_MAX 8
+#define COPIES_AT_ONCE (32 * MIB)
 
-/* The bytes to compare a donor with are lost, so only a fingerprint that does not collide by
+/* The bytes to compare a copy with are lost, so only a fingerprint that does not collide by
  * chance can stand for them. */
 #define TRUSTED_FINGERPRINT 16
+
+static int try_heal(struct cas *cas, uint64_t id, const uint8_t **copies, struct ordinals *healed)
+{
+    struct pack_set packs = {cas, .uncached = true};
+    struct swap swap = {cas};
+    struct blob_tally tally = {0};
+    const struct pack *pack = NULL;
+    *healed = (struct ordinals){0};
+    int rc = pack_set_get(&packs, id, &pack);
+    for (uint32_t i = 0; !rc && copies && i < pack->row.chunk_count; i++) {
+        if (copies[i] && ordinals_has(&pack->row.damaged, i) &&
+            pack->domain->config.fingerprint_bytes >= TRUSTED_FINGERPRINT)
+            ordinals_add(healed, i);
+        else
+            copies[i] = NULL;
+    }
+    if (!rc && (!copies || ordinals_count(healed)))
+        rc = swap_add(&swap, pack, &(struct rebuild_plan){.mend = true, .copies = copies});
+    if (!rc)
+        rc = swap_commit(&swap, &tally);
+    if (!rc && swap.packs.count && !swap.landed)
+        rc = fail(EAGAIN, "it keeps being changed by others");
+    swap_free(&swap);
+    pack_set_free(&packs);
+    return rc;
+}
+
+int pack_heal(struct cas *cas, uint64_t id, const uint8_t **copies, struct ordinals *healed)
+{
+    int rc = -EAGAIN;
+    for (unsigned attempt = 0; rc == -EAGAIN && attempt < ATTEMPTS_MAX; attempt++)
+        rc = try_heal(cas, id, copies, healed);
+    if (rc)
+        *healed = (struct ordinals){0};
+    return rc == -ESTALE ? 0 : rc;
+}
 
 static int try_donor(struct pack_set *packs, const struct toc_chunk *damaged,
                      struct address address, struct address *donor)
@@ -49,14 +87,10 @@ static int find_donors(struct pack_set *packs, const struct pack *pack, struct a
     return rc;
 }
 
-static int choose_donors(struct pack_set *packs, const struct pack *pack, struct address *donors,
-                         bool *any)
+static int choose_donors(struct pack_set *packs, const struct pack *pack, struct address *donors)
 {
     struct id_list unanswered = {0};
     bool loaded = false;
-    *any = false;
-    if (pack->toc.locked.size || pack->domain->config.fingerprint_bytes < TRUSTED_FINGERPRINT)
-        return 0;
     packs->domain = pack->domain;
     cas_flush_hints(packs->cas);
     int rc = find_donors(packs, pack, donors, &unanswered);
@@ -65,38 +99,49 @@ static int choose_donors(struct pack_set *packs, const struct pack *pack, struct
                        &unanswered, &loaded);
     if (!rc && loaded)
         rc = find_donors(packs, pack, donors, &unanswered);
-    *any = unanswered.count < ordinals_count(&pack->row.damaged);
     VEC_FREE(&unanswered);
     return rc;
 }
 
-static int try_heal(struct cas *cas, uint64_t id, bool always, bool *lost_race)
+/* Reads the donors from ordinal *next on, as many as fit in memory, and heals with them. */
+static int heal_from_donors(struct pack_set *packs, const struct pack *pack,
+                            const struct address *donors, uint32_t *next)
+{
+    const uint8_t **copies = calloc(PACK_CHUNKS_MAX, sizeof *copies);
+    struct buf bytes = {0};
+    struct ordinals healed;
+    int rc = copies && buf_reserve(&bytes, COPIES_AT_ONCE) ? 0 : fail_memory();
+    for (; !rc && *next < pack->row.chunk_count; ++*next) {
+        const uint8_t *copy = bytes.data + bytes.size;
+        if (bytes.size + pack->toc.chunks.items[*next].size > COPIES_AT_ONCE)
+            break;
+        if (donors[*next].pack && (rc = chunk_read_one(packs, donors[*next], &bytes)) == 0)
+            copies[*next] = copy;
+        rc = is_lost(rc) ? 0 : rc;
+    }
+    if (!rc && bytes.size)
+        rc = pack_heal(packs->cas, pack->id, copies, &healed);
+    buf_free(&bytes);
+    free(copies);
+    return rc;
+}
+
+int pack_repair(struct cas *cas, uint64_t id)
 {
     struct pack_set packs = {cas, .uncached = true};
-    struct swap swap = {cas};
-    struct blob_tally tally = {0};
+    struct ordinals healed;
     const struct pack *pack = NULL;
     struct address *donors = calloc(PACK_CHUNKS_MAX, sizeof *donors);
-    bool any = false;
     int rc = donors ? pack_set_get(&packs, id, &pack) : fail_memory();
-    if (!rc)
-        rc = choose_donors(&packs, pack, donors, &any);
-    if (!rc && (any || always))
-        rc = swap_add(&swap, pack, &(struct rebuild_plan){.mend = true, .donors = donors});
-    if (!rc)
-        rc = swap_commit(&swap, &tally);
-    *lost_race = swap.packs.count && !swap.landed;
-    swap_free(&swap);
+    if (!rc && !ordinals_count(&pack->row.damaged)) {
+        rc = pack_heal(cas, id, NULL, &healed);
+    } else if (!rc && !pack->toc.locked.size) {
+        packs.uncached = false;
+        rc = choose_donors(&packs, pack, donors);
+        for (uint32_t next = 0; !rc && next < pack->row.chunk_count;)
+            rc = heal_from_donors(&packs, pack, donors, &next);
+    }
     pack_set_free(&packs);
     free(donors);
     return rc == -ESTALE ? 0 : rc;
-}
-
-int pack_heal(struct cas *cas, uint64_t id, bool always)
-{
-    bool lost_race = true;
-    int rc = 0;
-    for (unsigned attempt = 0; !rc && lost_race && attempt < ATTEMPTS_MAX; attempt++)
-        rc = try_heal(cas, id, always, &lost_race);
-    return rc;
 }

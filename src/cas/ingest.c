@@ -1,6 +1,5 @@
 #include "cas/ingest.h"
 
-#include "cas/heal.h"
 #include "cas/needs.h"
 
 #define SEGMENT_SIZE_MIN (256 * KIB)
@@ -166,6 +165,8 @@ static int store_refused_afresh(struct segment *segment, const struct hold_list 
         if (rc && !is_lost(rc))
             break;
         if (rc || !hold_list_covers(granted, &needs)) {
+            if (chunk->fate == FATE_MATCHED)
+                chunk->rotten = chunk->address; /* that is one cause of a refusal */
             chunk->fate = FATE_FRESH;
             chunk->entry.base_count = 0;
         }
@@ -219,6 +220,11 @@ static int encode_segment(struct segment *segment)
     if (!rc && ingest->shared && !segment->of_nodes && !ingest->domain->config.no_delta)
         rc = make_deltas(segment);
     if (!rc)
+        rc = take_holds(segment);
+    bool healed = false;
+    if (!rc)
+        rc = heal_rotten(segment, &healed);
+    if (!rc && healed)
         rc = take_holds(segment);
     pack_set_free(&segment->packs);
     return rc ? rc : make_frames(segment);
@@ -387,12 +393,7 @@ int ingest_finish(struct ingest *ingest)
         if (!rc)
             rc = launch_nodes(ingest, 1, &launched);
     }
-    if (!rc)
-        rc = packer_finish(&ingest->packer);
-    /* Invariant 10. This write is whole either way, and scrub --repair tries again. */
-    for (size_t i = 0; !rc && i < ingest->damaged.count; i++)
-        (void)pack_heal(ingest->cas, ingest->damaged.items[i], false);
-    return rc;
+    return rc ? rc : packer_finish(&ingest->packer);
 }
 
 int ingest_recipe(struct ingest *ingest, size_t stream, struct buf *out)
@@ -425,7 +426,7 @@ void ingest_destroy(struct ingest *ingest)
     segment_destroy(ingest->spare);
     segment_destroy(ingest->nodes);
     recent_destroy(ingest->recent);
-    VEC_FREE(&ingest->damaged);
+
     pthread_cond_destroy(&ingest->turned);
     pthread_mutex_destroy(&ingest->lock);
     ingest->cas->writers--;

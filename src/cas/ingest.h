@@ -58,8 +58,7 @@ struct ingest {
     pthread_cond_t turned;
     uint64_t turns[TURN_COUNT];
     struct error error;
-    struct segment *nodes;  /* being filled */
-    struct id_list damaged; /* packs with damaged copies of this write's bytes */
+    struct segment *nodes; /* being filled */
 };
 
 /* The caller sets each stream's holder. */
@@ -87,6 +86,9 @@ int ingest_recipe(struct ingest *ingest, size_t stream, struct buf *out);
 int match_segment(struct segment *segment);
 int verify_matches(struct segment *segment);
 int make_deltas(struct segment *segment);
+
+/* Heals the rotten copies of the segment's chunks, and matches those that it could heal. */
+int heal_rotten(struct segment *segment, bool *healed_any);
 
 /* Gives a stored chunk of this write's domain and class, or NULL. Loads its pack if need be. */
 int segment_look_at(struct segment *segment, struct address address, const struct pack **pack,

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "cas/chunk_read.h"
+#include "cas/heal.h"
 #include "cas/ingest.h"
 
 /* While a write finds nothing, it asks the table about so few chunks that a remote backend sees
@@ -45,15 +46,6 @@ int segment_look_at(struct segment *segment, struct address address, const struc
     return 0;
 }
 
-static int note_damage(struct ingest *ingest, uint64_t pack)
-{
-    pthread_mutex_lock(&ingest->lock);
-    int rc = id_list_add(&ingest->damaged, pack);
-    id_list_sort(&ingest->damaged);
-    pthread_mutex_unlock(&ingest->lock);
-    return rc;
-}
-
 static int try_address(struct segment *segment, struct chunk *chunk, struct address address,
                        const struct rejects *rejects)
 {
@@ -67,7 +59,7 @@ static int try_address(struct segment *segment, struct chunk *chunk, struct addr
         memcmp(&stored->fingerprint, &chunk->entry.fingerprint, sizeof stored->fingerprint) != 0)
         return rc;
     if (ordinals_has(&pack->row.damaged, address.ordinal))
-        return note_damage(segment->ingest, address.pack);
+        chunk->rotten = address;
     if (pack_can_share(pack, address.ordinal)) {
         chunk->fate = FATE_MATCHED;
         chunk->address = address;
@@ -106,8 +98,9 @@ static int match_from_memory(struct segment *segment, size_t *unmatched)
             rc = try_address(segment, chunk, expected, NULL);
         if (!rc && chunk->fate == FATE_FRESH)
             rc = try_cache(segment, chunk, NULL);
-        if (chunk->fate == FATE_MATCHED)
-            expected = (struct address){chunk->address.pack, chunk->address.ordinal + 1};
+        struct address found = chunk->rotten.pack ? chunk->rotten : chunk->address;
+        if (found.pack)
+            expected = (struct address){found.pack, found.ordinal + 1};
         *unmatched += chunk->fate == FATE_FRESH;
     }
     return rc;
@@ -205,13 +198,54 @@ static int shun_scattered(struct segment *segment)
     return rc;
 }
 
+static int heal_pack_of(struct segment *segment, uint64_t pack, bool *healed_any)
+{
+    struct ordinals healed;
+    const uint8_t **copies = calloc(PACK_CHUNKS_MAX, sizeof *copies);
+    if (!copies)
+        return fail_memory();
+    VEC_EACH (chunk, &segment->chunks)
+        if (chunk->rotten.pack == pack)
+            copies[chunk->rotten.ordinal] = chunk->bytes;
+    (void)pack_heal(segment->ingest->cas, pack, copies, &healed); /* else they are stored afresh */
+    VEC_EACH (chunk, &segment->chunks) {
+        if (chunk->rotten.pack != pack)
+            continue;
+        if (ordinals_has(&healed, chunk->rotten.ordinal)) {
+            chunk->fate = FATE_MATCHED;
+            chunk->address = chunk->rotten;
+            chunk->entry.base_count = 0;
+            *healed_any = true;
+        }
+        chunk->rotten.pack = 0;
+    }
+    free(copies);
+    return 0;
+}
+
+/* Invariant 10. Healing comes before the recipe is made: with the old addresses, this write makes
+ * the old recipe's nodes again, and so heals those too. */
+int heal_rotten(struct segment *segment, bool *healed_any)
+{
+    int rc = 0;
+    for (size_t i = 0; !rc && i < segment->chunks.count; i++)
+        if (segment->chunks.items[i].rotten.pack)
+            rc = heal_pack_of(segment, segment->chunks.items[i].rotten.pack, healed_any);
+    if (*healed_any)
+        pack_set_free(&segment->packs);
+    return rc;
+}
+
 int match_segment(struct segment *segment)
 {
     struct ingest *ingest = segment->ingest;
     if (!ingest->shared)
         return 0;
     segment->warm = ingest->warmth > 0;
+    bool healed = false;
     int rc = match_stored(segment);
+    if (!rc)
+        rc = heal_rotten(segment, &healed);
     if (!rc && ingest->stream_count == 1 && !segment->of_nodes)
         rc = shun_scattered(segment);
     VEC_EACH (chunk, &segment->chunks) {
@@ -260,7 +294,7 @@ static int compare_matches(struct segment *segment, struct rejects *rejects,
         if (rejects[i].verified)
             continue;
         if (read->result == -EBADMSG)
-            rc = note_damage(segment->ingest, read->address.pack);
+            chunks[i].rotten = read->address;
         rejects[i].addresses[rejects[i].count++] = read->address;
         chunks[i].fate = FATE_FRESH;
         chunks[i].collides |= !read->result;

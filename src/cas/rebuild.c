@@ -10,7 +10,7 @@
 
 struct old_frame {
     uint32_t live;
-    bool changes;          /* it has a dead chunk, or one with a donor */
+    bool changes;          /* it has a dead chunk, or one to be replaced */
     const uint8_t *stored; /* once read, if it is intact */
     uint16_t kept_as;
     uint16_t lost_as;
@@ -32,9 +32,9 @@ struct rebuild {
     struct buf better;
 };
 
-static struct address donor_of(const struct rebuild *rebuild, uint32_t ordinal)
+static const uint8_t *copy_of(const struct rebuild *rebuild, uint32_t ordinal)
 {
-    return rebuild->plan->donors ? rebuild->plan->donors[ordinal] : (struct address){0};
+    return rebuild->plan->copies ? rebuild->plan->copies[ordinal] : NULL;
 }
 
 static bool is_live(const struct pack *pack, uint32_t ordinal)
@@ -73,7 +73,7 @@ static int read_frames(struct rebuild *rebuild)
             continue;
         struct old_frame *frame = &rebuild->frames[toc->chunks.items[i].frame];
         frame->live += is_live(pack, i);
-        frame->changes |= !is_live(pack, i) || donor_of(rebuild, i).pack;
+        frame->changes |= !is_live(pack, i) || copy_of(rebuild, i);
     }
     int rc = 0;
     for (size_t i = 0; !rc && i < toc->frames.count; i++) {
@@ -122,8 +122,7 @@ static int improve_delta(struct rebuild *rebuild, const struct toc_chunk *chunk,
     return frame_check_round_trip(rc, again, plain);
 }
 
-static int copy_delta(struct rebuild *rebuild, struct toc_chunk *chunk,
-                      const struct chunk_read *read)
+static int copy_delta(struct rebuild *rebuild, struct toc_chunk *chunk, const uint8_t *bytes)
 {
     const struct toc_frame *entry = &rebuild->pack->toc.frames.items[chunk->frame];
     const struct old_frame *frame = &rebuild->frames[chunk->frame];
@@ -137,8 +136,8 @@ static int copy_delta(struct rebuild *rebuild, struct toc_chunk *chunk,
     if (rc)
         return rc;
     struct slice delta = SLICE(rebuild->deltas.data + chunk->at, chunk->delta_size);
-    if (read && !read->result)
-        rc = improve_delta(rebuild, chunk, SLICE(read->out, chunk->size), &delta);
+    if (bytes)
+        rc = improve_delta(rebuild, chunk, SLICE(bytes, chunk->size), &delta);
     chunk->delta_size = (uint32_t)delta.size;
     return rc ? rc : framer_add(&rebuild->framer, FRAME_DELTAS, delta, false, &chunk->frame);
 }
@@ -154,21 +153,20 @@ static int add_chunk(struct rebuild *rebuild, uint32_t ordinal, const struct chu
         return toc_add_chunk(&rebuild->toc, &chunk, NULL);
     }
     const struct old_frame *frame = &rebuild->frames[chunk.frame];
-    bool has_bytes = read && !read->result;
+    const uint8_t *bytes = read && !read->result ? read->out : copy_of(rebuild, ordinal);
     struct ordinals own = {0};
     ordinals_add(&own, ordinal);
     int rc;
     if (is_kept(rebuild, frame)) {
         rc = carry_frame(rebuild, chunk.frame, true, &chunk.frame);
-    } else if (chunk.base_count && frame->stored &&
-               !(has_bytes && donor_of(rebuild, ordinal).pack)) {
-        rc = copy_delta(rebuild, &chunk, rebuild->plan->recompress ? read : NULL);
-    } else if (has_bytes) {
+    } else if (chunk.base_count && frame->stored && !copy_of(rebuild, ordinal)) {
+        rc = copy_delta(rebuild, &chunk, bytes);
+    } else if (bytes) {
         bool is_node = pack->toc.frames.items[chunk.frame].kind == FRAME_NODES;
         chunk.base_count = 0;
         ordinals_subtract(&rebuild->row.damaged, &own);
         rc = framer_add(&rebuild->framer, is_node ? FRAME_NODES : FRAME_DATA,
-                        SLICE(read->out, chunk.size), false, &chunk.frame);
+                        SLICE(bytes, chunk.size), false, &chunk.frame);
     } else if (rebuild->plan->mend || !frame->live) {
         if (is_live(pack, ordinal))
             ordinals_unite(&rebuild->row.damaged, &own);
@@ -185,7 +183,7 @@ static bool needs_bytes(const struct rebuild *rebuild, uint32_t ordinal)
     if (!is_live(rebuild->pack, ordinal) || rebuild->pack->toc.locked.size ||
         is_kept(rebuild, &rebuild->frames[chunk->frame]))
         return false;
-    return !chunk->base_count || rebuild->plan->recompress || donor_of(rebuild, ordinal).pack;
+    return !copy_of(rebuild, ordinal) && (!chunk->base_count || rebuild->plan->recompress);
 }
 
 static int add_some(struct rebuild *rebuild, uint32_t first, uint32_t end, size_t size)
@@ -199,9 +197,7 @@ static int add_some(struct rebuild *rebuild, uint32_t first, uint32_t end, size_
     for (uint32_t i = first; !rc && i < end; i++) {
         if (!needs_bytes(rebuild, i))
             continue;
-        struct address donor = donor_of(rebuild, i);
-        reads[count++] =
-            (struct chunk_read){donor.pack ? donor : (struct address){pack->id, i}, bytes + at};
+        reads[count++] = (struct chunk_read){{pack->id, i}, bytes + at};
         at += pack->toc.chunks.items[i].size;
     }
     if (!rc && count)

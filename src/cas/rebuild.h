@@ -10,7 +10,7 @@ struct rebuild_plan {
     /* Damage does not stop a mending: what cannot be read stays marked, without its bytes. Any
      * other rebuild fails with EBADMSG, and so leaves damaged bytes where they are. */
     bool mend;
-    const struct address *donors; /* NULL, or by ordinal a chunk with the same bytes, or pack 0 */
+    const uint8_t *const *copies; /* NULL, or by ordinal a chunk's sound bytes, or NULL */
 };
 
 /* Appends the pack to a blob's bytes, and gives its row, but for blob and revision. Without the

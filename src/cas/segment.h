@@ -36,6 +36,7 @@ struct chunk {
     enum fate fate;
     bool collides; /* other bytes have its fingerprint */
     struct address address;
+    struct address rotten; /* a stored copy that is, or may be, damaged */
     struct twin twin;
     struct address bases[BASES_MAX];
     size_t delta_at; /* in the segment's deltas */

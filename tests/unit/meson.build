@@ -14,6 +14,8 @@ test_support = static_library(
 unit_tests = [
   'backend',
   'base',
+  'cas_damage',
+  'cas_gc',
   'cas_write',
   'chunk',
   'codec',
