@@ -24,6 +24,7 @@ struct hapax_store {
     struct cache *bucket_cache;
     struct cache *page_cache;
     struct spares *spares;
+    _Atomic unsigned windows; /* that readers have for prefetching */
     struct runtime system_runtime;
     bool owns_backend;
 };
