@@ -20,8 +20,7 @@ static int release_in_table(void *context, const struct walk_table *table)
     int rc = 0;
     for (uint32_t shard = 0; !rc && shard < table->layout.shards; shard++) {
         bool again = false;
-        rc = object_gc_shard(gc->store, table, shard, collector->grace_ms, collector->delay_ms,
-                             &again);
+        rc = object_gc_shard(gc->store, table, shard, collector->delay_ms, &again);
         gc->again |= again;
     }
     return rc ? rc : collector->watcher->advance(collector->watcher, 0, 0);

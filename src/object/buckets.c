@@ -143,7 +143,7 @@ static int reserve_table(struct scope *scope, const char *name, struct bucket_re
     if (last.failed || table < TABLE_FIRST_BUCKET || table > UINT32_MAX)
         return fail(EOVERFLOW, "the store has no number left for a bucket");
     record->layout.table = (uint32_t)table;
-    struct slice note = id_key(scope, NAME_REMOVED, table);
+    struct slice note = key_of_id(scope, NAME_REMOVED, table);
     struct slice value = bucket_record_encode(scope, record);
     batch_guard(batch, keys[1], values[1]);
     batch_set(batch, keys[1], id_bytes(scope, table));
@@ -193,7 +193,7 @@ static int create_bucket(struct scope *scope, void *context)
     if (!batch)
         return fail_memory();
     struct slice key = bucket_key(scope, request->name);
-    struct slice note = id_key(scope, NAME_REMOVED, record.layout.table);
+    struct slice note = key_of_id(scope, NAME_REMOVED, record.layout.table);
     struct slice value = bucket_record_encode(scope, &record);
     batch_guard(batch, key, NO_BYTES);
     batch_guard(batch, note, value);
@@ -319,7 +319,7 @@ static int remove_name(struct scope *scope, const struct bucket *bucket)
     struct slice key = bucket_key(scope, bucket->public.name);
     batch_guard(batch, key, bucket->value);
     batch_remove(batch, key);
-    batch_set(batch, id_key(scope, NAME_REMOVED, removed.layout.table),
+    batch_set(batch, key_of_id(scope, NAME_REMOVED, removed.layout.table),
               bucket_record_encode(scope, &removed));
     int rc = batch_commit(scope, batch, key, NO_BYTES);
     bucket_forget(scope->store, bucket->public.name);

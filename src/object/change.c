@@ -2,7 +2,6 @@
 
 #include "object/ledger.h"
 
-#define RESENDS_MAX 4
 /* More pages than this are written ahead, in batches of their own. */
 #define PAGE_BYTES_MAX (8 * MIB)
 
@@ -103,7 +102,7 @@ uint64_t change_add_node(struct change *change, unsigned level, const struct ext
                          size_t count)
 {
     ledger_post_extents(change, extents, count, 1, LOSS_NONE);
-    return add_page(change, node_encode(change->scope, level, extents, count));
+    return add_page(change, manifest_encode(change->scope, level, extents, count));
 }
 
 uint64_t change_add_page(struct change *change, struct slice bytes)
@@ -153,19 +152,19 @@ static int stage_pages(struct change *change, size_t *next)
     struct scope scope = {.store = change->scope->store};
     struct batch *batch = scope_batch(&scope, change->batch->shard, 0);
     uint64_t holder = holder_id(change->holders.items[0]->holder);
-    struct slice key = scope_join(&scope, id_key(&scope, ROW_STAGED, holder),
+    struct slice key = scope_join(&scope, key_of_id(&scope, ROW_STAGED, holder),
                                   id_bytes(&scope, change->added.items[*next].id));
     struct buf ids = {0};
     int rc = batch ? 0 : fail_memory();
     for (size_t bytes = 0; rc == 0 && *next < change->added.count && bytes < PAGE_BYTES_MAX;) {
         const struct change_page *page = &change->added.items[(*next)++];
-        batch_set(batch, id_key(&scope, ROW_PAGE, page->id), page->bytes);
+        batch_set(batch, key_of_id(&scope, ROW_PAGE, page->id), page->bytes);
         buf_put_u64(&ids, page->id);
         bytes += page->bytes.size;
     }
     struct slice note = scope_take(&scope, &ids);
     if (rc == 0) {
-        batch_guard_present(batch, id_key(&scope, HOLDER_WRITING, holder));
+        batch_guard_present(batch, key_of_id(&scope, HOLDER_WRITING, holder));
         batch_set(batch, key, note);
         batch_remove(change->batch, key);
         rc = batch_commit(&scope, batch, NO_BYTES, NO_BYTES);
@@ -184,7 +183,7 @@ static int write_pages(struct change *change)
         rc = stage_pages(change, &next);
     for (; rc == 0 && next < change->added.count; next++) {
         const struct change_page *page = &change->added.items[next];
-        batch_set(change->batch, id_key(change->scope, ROW_PAGE, page->id), page->bytes);
+        batch_set(change->batch, key_of_id(change->scope, ROW_PAGE, page->id), page->bytes);
     }
     return rc;
 }

@@ -69,8 +69,8 @@ static int sweep_upload(struct scope *scope, void *context)
 /* Whether a holder is writing, and whether it is published, at one moment. */
 static int read_holder(struct scope *scope, struct shard shard, uint64_t id, struct slice rows[2])
 {
-    rows[0] = id_key(scope, HOLDER_WRITING, id);
-    rows[1] = id_key(scope, HOLDER_PUBLISHED, id);
+    rows[0] = key_of_id(scope, HOLDER_WRITING, id);
+    rows[1] = key_of_id(scope, HOLDER_PUBLISHED, id);
     return scope_get(scope, shard, rows, rows, 2);
 }
 
@@ -142,7 +142,7 @@ static int drop_staged(struct scope *scope, void *context)
     batch_guard(batch, chore->row.key, ids);
     batch_remove(batch, chore->row.key);
     for (size_t at = 0; at < ids.size; at += 8)
-        batch_remove(batch, id_key(scope, ROW_PAGE, load_u64(ids.data + at)));
+        batch_remove(batch, key_of_id(scope, ROW_PAGE, load_u64(ids.data + at)));
     rc = batch_commit(scope, batch, NO_BYTES, NO_BYTES);
     return rc == RETRY ? 0 : rc;
 }
@@ -152,14 +152,14 @@ static int free_pages(struct scope *scope, struct chore *chore, const struct sca
     struct row due[DROPPED_AT_ONCE];
     struct slice pages[DROPPED_AT_ONCE];
     struct change *change = begin_chore(scope, chore);
-    uint64_t now = store_now(scope->store);
     size_t count = 0;
     if (!change)
         return fail_memory();
     change->dropped_ms = 0; /* what lies below has waited as long */
     VEC_EACH (row, &dropped->rows) {
         uint64_t since = row->value.size == 8 ? load_u64(row->value.data) : 0;
-        if (row_suffix(row->key).size != 8 || now - min_u64(now, since) < chore->delay_ms)
+        if (row_suffix(row->key).size != 8 ||
+            !has_passed(scope->store->runtime, since, chore->delay_ms))
             continue;
         pages[count] = tagged_key(scope, ROW_PAGE, row_suffix(row->key));
         due[count++] = *row;
@@ -218,7 +218,7 @@ static int free_dropped(struct chore *chore)
 static int read_removed(struct scope *scope, const struct walk_table *table, struct row *note,
                         struct bucket_record *record)
 {
-    note->key = id_key(scope, NAME_REMOVED, table->layout.table);
+    note->key = key_of_id(scope, NAME_REMOVED, table->layout.table);
     *record = (struct bucket_record){.number = 1};
     int rc = scope_get(scope, NAMES_SHARD, &note->key, &note->value, 1);
     return rc < 0 || !note->value.size ? rc : bucket_record_decode(note->value, record);
@@ -233,10 +233,9 @@ static int is_removed(struct scope *scope, void *table)
 }
 
 int object_gc_shard(struct hapax_store *store, const struct walk_table *table, uint32_t shard,
-                    uint64_t grace_ms, uint64_t delay_ms, bool *again)
+                    uint64_t delay_ms, bool *again)
 {
     struct chore chore = {store, {.shard = {table->layout.table, shard}}, .delay_ms = delay_ms};
-    (void)grace_ms;
     int rc = table->removed ? scope_retry(store, is_removed, (void *)table) : 0;
     if (rc == 1) {
         spares_release(store, table->layout.table);
@@ -276,7 +275,7 @@ static int forget_table(struct scope *scope, void *context)
     batch_guard(batch, note.key, note.value);
     if (record.number) {
         /* Its maker must be kept from naming it before the gates can go. */
-        if (store_now(store) - min_u64(store_now(store), record.created_ms) < chore->grace_ms)
+        if (!has_passed(store->runtime, record.created_ms, chore->grace_ms))
             return 0;
         record.number = 0;
         batch_set(batch, note.key, bucket_record_encode(scope, &record));

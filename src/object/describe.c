@@ -45,7 +45,7 @@ static int describe_storage(struct scope *scope, const struct record *record,
     if (rc == 0)
         rc = class_by_id(scope->store->cas, content->storage_class, &storage_class);
     if (rc == 0)
-        rc = node_decode(content->root, MANIFEST_SPAN, &root);
+        rc = manifest_decode(content->root, MANIFEST_SPAN, &root);
     if (rc < 0)
         return rc;
     struct usage usage = extents_usage(root.extents, root.count);

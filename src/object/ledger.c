@@ -30,7 +30,7 @@ void ledger_post_extents(struct change *change, const struct extent *extents, si
 static int post_node(struct change *change, struct slice bytes, int64_t users, enum loss loss)
 {
     struct node node;
-    int rc = node_decode(bytes, MANIFEST_SPAN, &node);
+    int rc = manifest_decode(bytes, MANIFEST_SPAN, &node);
     if (rc == 0)
         ledger_post_extents(change, node.extents, node.count, users, loss);
     return rc;
@@ -46,7 +46,7 @@ int ledger_post_record(struct change *change, const struct record *record, int64
 
 int change_free_page(struct change *change, uint64_t id, struct slice bytes, enum loss loss)
 {
-    batch_remove(change->batch, id_key(change->scope, ROW_PAGE, id));
+    batch_remove(change->batch, key_of_id(change->scope, ROW_PAGE, id));
     return bytes.size && bytes.data[0] == PAGE_OPAQUE ? 0 : post_node(change, bytes, -1, loss);
 }
 
@@ -82,7 +82,7 @@ static struct posting *find_posting(struct change *change, bool is_page, uint64_
 /* Settles a page's posting, given its ROW_USERS. 1 if it has no users left. */
 static int count_page(struct change *change, struct posting *posting, struct slice value)
 {
-    struct slice key = id_key(change->scope, ROW_USERS, posting->id);
+    struct slice key = key_of_id(change->scope, ROW_USERS, posting->id);
     struct cursor in = CURSOR(value);
     int64_t users = (value.size ? (int64_t)cursor_varint_max(&in, INT32_MAX) : 1) + posting->users;
     int rc = cursor_finish(&in, "a page's count of users");
@@ -111,7 +111,7 @@ static int free_rewritten(struct change *change)
     if (!values || !unused)
         return fail_memory();
     for (size_t i = 0; i < count; i++) {
-        values[i] = id_key(scope, ROW_USERS, change->rewritten.items[i].id);
+        values[i] = key_of_id(scope, ROW_USERS, change->rewritten.items[i].id);
         levels = (unsigned)max_u64(levels, change->rewritten.items[i].level + 1);
     }
     int rc = scope_get(scope, change->batch->shard, values, values, count);
@@ -138,7 +138,7 @@ static int settle_pages(struct change *change)
     VEC_EACH (posting, &change->postings) {
         struct slice *key = posting->is_page && posting->users ? SCOPE_PUSH(scope, &values) : NULL;
         if (key)
-            *key = id_key(scope, ROW_USERS, posting->id);
+            *key = key_of_id(scope, ROW_USERS, posting->id);
     }
     int rc = scope_get(scope, change->batch->shard, values.items, values.items, values.count);
     size_t next = 0;
@@ -161,8 +161,8 @@ int holders_resolve(struct scope *scope, struct shard shard, struct standing *st
     if (!rows)
         return fail_memory();
     for (size_t i = 0; i < count; i++) {
-        rows[2 * i] = id_key(scope, HOLDER_PUBLISHED, standings[i].id);
-        rows[2 * i + 1] = id_key(scope, ROW_ALIAS, standings[i].id);
+        rows[2 * i] = key_of_id(scope, HOLDER_PUBLISHED, standings[i].id);
+        rows[2 * i + 1] = key_of_id(scope, ROW_ALIAS, standings[i].id);
     }
     int rc = scope_get(scope, shard, rows, rows, 2 * count);
     size_t aliases = 0;
@@ -174,7 +174,7 @@ int holders_resolve(struct scope *scope, struct shard shard, struct standing *st
         struct cursor in = CURSOR(standing->alias);
         standing->holder = cursor_u64(&in);
         rc = cursor_finish(&in, "a holder's alias");
-        rows[aliases++] = id_key(scope, HOLDER_PUBLISHED, standing->holder);
+        rows[aliases++] = key_of_id(scope, HOLDER_PUBLISHED, standing->holder);
     }
     if (rc == 0)
         rc = scope_get(scope, shard, rows, rows, aliases);
@@ -187,7 +187,7 @@ int holders_resolve(struct scope *scope, struct shard shard, struct standing *st
 static int count_holder(struct change *change, const struct standing *standing)
 {
     struct posting *posting = find_posting(change, false, standing->id);
-    struct slice alias_key = id_key(change->scope, ROW_ALIAS, standing->id);
+    struct slice alias_key = key_of_id(change->scope, ROW_ALIAS, standing->id);
     uint64_t users = 0;
     if (!standing->value.size) {
         /* Either the change has been overtaken and a guard will say so, or the row was lost, and
@@ -197,7 +197,7 @@ static int count_holder(struct change *change, const struct standing *standing)
                        ? RETRY
                        : fail(EBADMSG, "holder %016" PRIx64 " has no row", standing->id);
         batch_guard(change->batch, alias_key, standing->alias);
-        batch_guard(change->batch, id_key(change->scope, HOLDER_PUBLISHED, standing->holder),
+        batch_guard(change->batch, key_of_id(change->scope, HOLDER_PUBLISHED, standing->holder),
                     NO_BYTES);
         return 0;
     }

@@ -60,7 +60,7 @@ int pages_load(struct scope *scope, struct shard shard, const uint64_t *ids, str
             return -ENOMEM;
         pages[i] = page ? SLICE(page->bytes, page->size) : NO_BYTES;
         if (ids[i] && !page)
-            missing[misses++] = id_key(scope, ROW_PAGE, ids[i]);
+            missing[misses++] = key_of_id(scope, ROW_PAGE, ids[i]);
     }
     int rc = scope_get(scope, shard, missing, missing, misses);
     for (size_t i = 0; rc == 0 && i < count; i++) {
@@ -76,7 +76,7 @@ int pages_load(struct scope *scope, struct shard shard, const uint64_t *ids, str
 
 int page_decode(struct slice page, const struct node *parent, size_t index, struct node *node)
 {
-    int rc = node_decode(page, parent->extents[index].size, node);
+    int rc = manifest_decode(page, parent->extents[index].size, node);
     if (!page.size)
         node->level = parent->level - 1;
     if (rc == 0 && node->level + 1 != parent->level)
@@ -125,7 +125,7 @@ int manifest_walk(struct hapax_store *store, struct shard shard, struct slice ro
 {
     struct range_walk walk = {store, shard, offset, offset + size, each, context};
     struct node node;
-    int rc = node_decode(root, MANIFEST_SPAN, &node);
+    int rc = manifest_decode(root, MANIFEST_SPAN, &node);
     return rc < 0 || !size ? rc : walk_node(&walk, &node, 0);
 }
 

@@ -81,9 +81,9 @@ bool reference_continues(const struct reference *first, uint64_t distance,
 struct usage extents_usage(const struct extent *extents, size_t count);
 
 /* A hole at the end is left out, and comes back from the span. No bytes at all are one hole. */
-struct slice node_encode(struct scope *scope, unsigned level, const struct extent *extents,
-                         size_t count);
-int node_decode(struct slice bytes, uint64_t span, struct node *node); /* points into bytes */
+struct slice manifest_encode(struct scope *scope, unsigned level, const struct extent *extents,
+                             size_t count);
+int manifest_decode(struct slice bytes, uint64_t span, struct node *node); /* points into bytes */
 
 /* ESTALE if one is missing. An id of 0 is passed over. */
 int pages_load(struct scope *scope, struct shard shard, const uint64_t *ids, struct slice *pages,

@@ -17,7 +17,7 @@ struct slice id_bytes(struct scope *scope, uint64_t id)
     return scope_copy(scope, SLICE(bytes, sizeof bytes));
 }
 
-struct slice id_key(struct scope *scope, int tag, uint64_t id)
+struct slice key_of_id(struct scope *scope, int tag, uint64_t id)
 {
     return tagged_key(scope, tag, id_bytes(scope, id));
 }

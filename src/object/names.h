@@ -42,7 +42,7 @@ enum name_tag {
 #define GATE_KEY SLICE("G", 1)
 
 struct slice tagged_key(struct scope *scope, int tag, struct slice rest);
-struct slice id_key(struct scope *scope, int tag, uint64_t id);
+struct slice key_of_id(struct scope *scope, int tag, uint64_t id);
 struct slice id_bytes(struct scope *scope, uint64_t id);
 struct slice row_key(struct scope *scope, enum row_tag tag, struct slice key, struct slice suffix);
 struct slice row_object_key(struct slice row_key);

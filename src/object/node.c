@@ -103,8 +103,8 @@ static void decode_side(struct cursor *in, struct sources *sources, struct refer
     side->offset = cursor_varint_max(in, MANIFEST_SPAN);
 }
 
-struct slice node_encode(struct scope *scope, unsigned level, const struct extent *extents,
-                         size_t count)
+struct slice manifest_encode(struct scope *scope, unsigned level, const struct extent *extents,
+                             size_t count)
 {
     struct sources sources = {0};
     struct buf out = {0};
@@ -128,7 +128,7 @@ struct slice node_encode(struct scope *scope, unsigned level, const struct exten
     return scope_take(scope, &out);
 }
 
-int node_decode(struct slice bytes, uint64_t span, struct node *node)
+int manifest_decode(struct slice bytes, uint64_t span, struct node *node)
 {
     struct sources sources;
     struct cursor in = CURSOR(bytes);

@@ -47,7 +47,7 @@ static int make_root(struct change *change, unsigned level, extent_list extents,
         make_pages(change, level, &extents, &above);
         extents = above;
     }
-    *root = node_encode(change->scope, level, extents.items, extents.count);
+    *root = manifest_encode(change->scope, level, extents.items, extents.count);
     return scope_status(change->scope);
 }
 
@@ -135,7 +135,7 @@ int manifest_splice(struct change *change, struct slice *root, const struct piec
     struct splice splice = {change, pieces, pieces + count};
     struct node node;
     extent_list out = {0}, pending = {0};
-    int rc = node_decode(*root, MANIFEST_SPAN, &node);
+    int rc = manifest_decode(*root, MANIFEST_SPAN, &node);
     if (rc == 0)
         rc = splice_node(&splice, &node, 0, &out, &pending);
     if (rc < 0)

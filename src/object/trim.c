@@ -192,7 +192,7 @@ static int prepare_swap(struct scope *scope, const struct trim *trim, const stru
         rc = holder_publish(holder, users, batch);
     if (rc == 0)
         rc = holder_add_users(cas, old.holder, old.value, -(int64_t)users, batch);
-    batch_set(batch, id_key(scope, ROW_ALIAS, mark->id), id_bytes(scope, holder_id(holder)));
+    batch_set(batch, key_of_id(scope, ROW_ALIAS, mark->id), id_bytes(scope, holder_id(holder)));
     return rc < 0 ? rc : scope_status(scope);
 }
 

@@ -62,7 +62,7 @@ int thing_check(struct hapax_store *store, const struct thing *thing);
  * shard before collecting those. If *again is set, a second round over all shards may release more.
  */
 int object_gc_shard(struct hapax_store *store, const struct walk_table *table, uint32_t shard,
-                    uint64_t grace_ms, uint64_t delay_ms, bool *again);
+                    uint64_t delay_ms, bool *again);
 
 /* Forgets a removed bucket if its shards hold nothing, holders included; else does nothing. */
 int object_gc_table(struct hapax_store *store, const struct walk_table *table, uint64_t grace_ms);
