@@ -62,12 +62,73 @@ engine_dep = declare_dependency(
   include_directories: lib_includes,
   dependencies: lib_dependencies,
 )
+
+# Front ends link the engine statically, to start fast, but as one object in which only the public
+# names are global: they can neither call its insides nor clash with them.
+engine_joined = custom_target(
+  input: engine,
+  output: 'engine-joined.o',
+  command: [cc.cmd_array(), '-r', '-nostdlib', '-Wl,--whole-archive', '@INPUT@', '-o', '@OUTPUT@'],
+)
+engine_public = custom_target(
+  input: engine_joined,
+  output: 'engine-public.o',
+  command: [find_program('objcopy'), '-w', '--keep-global-symbol=hapax_*', '@INPUT@', '@OUTPUT@'],
+)
 hapax_dep = declare_dependency(
-  link_with: engine,
+  sources: engine_public,
   include_directories: public_includes,
-  dependencies: dependency('threads'),
+  dependencies: lib_dependencies,
 )
 
+export_list = files('src/libhapax.map')
+libhapax = shared_library(
+  'hapax',
+  link_whole: engine,
+  dependencies: lib_dependencies,
+  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'src/libhapax.map',
+  link_depends: export_list,
+  version: meson.project_version(),
+  install: true,
+)
+install_subdir('include/hapax', install_dir: get_option('includedir'))
+
+# The programs are defined here, so that they lie side by side in the build directory. Installed,
+# the command finds the others by their paths from its own, and so runs from any prefix.
+gateway_dir = get_option('libexecdir') / 'hapax'
+plugin_dir = get_option('libdir') / 'nbdkit/plugins'
+docdir = get_option('datadir') / 'doc/hapax'
+prefix_from_bindir = get_option('bindir').contains('/') ? get_option('prefix') : '..'
+
+subdir('src/cli')
+hapax = executable(
+  'hapax',
+  cli_sources,
+  c_args: [
+    '-DGATEWAY_FOLDER="@0@"'.format(prefix_from_bindir / gateway_dir),
+    '-DPLUGIN_FOLDER="@0@"'.format(prefix_from_bindir / plugin_dir),
+  ],
+  include_directories: cli_includes,
+  dependencies: [hapax_dep, dependency('jansson', version: '>= 2.13')],
+  install: true,
+)
+
+subdir('src/s3')
+executable(
+  'hapax-s3',
+  s3_sources,
+  include_directories: s3_includes,
+  dependencies: [hapax_dep, s3_dependencies],
+  install: true,
+  install_dir: gateway_dir,
+)
+
+install_data('README.md', install_dir: docdir)
+install_subdir('docs', install_dir: docdir)
+subdir('examples')
+subdir('packaging')
+
+test('exports', find_program('scripts/check-exports'), args: libhapax)
 custom_target(
   'layers',
   output: 'layers-checked',
@@ -75,8 +136,6 @@ custom_target(
   build_always_stale: true,
   build_by_default: true,
 )
-
-subdir('src/s3')
 
 subdir('bench')
 subdir('tests/unit')
