@@ -209,6 +209,17 @@ int unlink(const char *path)
     return 0;
 }
 
+int link(const char *from, const char *to)
+{
+    size_t old_name = name_of(from);
+    size_t name = name_of(to);
+    if (fails(name) || syscall(SYS_linkat, AT_FDCWD, from, AT_FDCWD, to, 0) < 0)
+        return -1;
+    if (name)
+        link_name(name, disk.names.items[old_name].node, NONE);
+    return 0;
+}
+
 int rename(const char *from, const char *to)
 {
     size_t old_name = name_of(from);

@@ -19,16 +19,18 @@ unit_tests = [
   'cas_write',
   'chunk',
   'codec',
+  'disk_faults',
   'dispatch',
   'embedded',
   'estimate',
   'hash',
   'power_cut',
+  'spread',
   'tar',
 ]
 
 # These replace calls of the C library, so only the tests that ask for them get them.
-extra_sources = {'power_cut': ['flaky_disk.c']}
+extra_sources = {'disk_faults': ['flaky_disk.c'], 'power_cut': ['flaky_disk.c']}
 
 foreach name : unit_tests
   test(

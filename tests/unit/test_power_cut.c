@@ -19,6 +19,7 @@ static const struct {
         REMOVE_BLOB, /* n - 1 */
         EMPTY_BATCH,
         SHRINK,
+        BACK_UP, /* the second with links to the first */
         REOPEN
     } then;
 } steps[STEPS + 1] = {
@@ -37,12 +38,13 @@ static const struct {
     {0, REMOVE_BLOB},
     {BATCH_LAZY, NOTHING},
     {BATCH_LAZY, EMPTY_BATCH},
-    {0, NOTHING},
-    {0, NOTHING},
+    {0, BACK_UP},
+    {0, BACK_UP},
 };
 
 /* The events by which each promise had been made; 0 if it never was. */
 static size_t created_at, durable_at[STEPS + 1], put_at[STEPS + 1], removed_at[STEPS + 1];
+static size_t backed_up_at[STEPS + 1];
 static struct buf other_place;
 static char root[PATH_MAX];
 static uint8_t bytes[20000];
@@ -61,6 +63,18 @@ static void apply_step(struct backend *backend, uint8_t step)
     assert_ok(backend_apply_one(backend, &batch));
     batch_free(&batch);
     durable_at[step] = steps[step].flags ? 0 : disk_events();
+}
+
+static const char *backup_path(uint8_t step)
+{
+    return scratch_path(root, step == STEPS ? "second" : "first");
+}
+
+static int list_place(void *unused, struct buf *places)
+{
+    (void)unused;
+    buf_put(places, SLICE(other_place.data, other_place.size + 1));
+    return 0;
 }
 
 static int run_workload(void **state)
@@ -87,6 +101,11 @@ static int run_workload(void **state)
             durable_at[step] = disk_events();
         } else if (steps[step].then == SHRINK) {
             assert_ok(backend_shrink(backend));
+        } else if (steps[step].then == BACK_UP) {
+            const char *earlier = step == STEPS ? backup_path(step - 1) : NULL;
+            assert_ok(backend_backup(
+                backend, &(struct backup_request){backup_path(step), earlier, list_place}));
+            backed_up_at[step] = disk_events();
         } else if (steps[step].then == REOPEN) {
             backend_close(backend);
             assert_ok(backend_open(scratch_path(root, "disk/store"), NULL, &backend));
@@ -143,6 +162,23 @@ static int check_promises(struct backend *backend, size_t at)
     return rc < 0 ? rc : backend_put_blob(backend, "", 99, value_of(1, 1));
 }
 
+/* A backup is whole, or is no store. */
+static int check_backup(uint8_t step, size_t at)
+{
+    struct backend *backend = NULL;
+    uint8_t state;
+    int rc = backend_open(backup_path(step), NULL, &backend);
+    if (rc == -ENOENT && !promised(backed_up_at[step], at))
+        return 0;
+    if (rc == 0)
+        rc = read_state(backend, &state);
+    if (rc == 0 && (state != step || !has_blob(backend, "", 6) ||
+                    !has_blob(backend, buf_text(&other_place), 6)))
+        rc = fail(ENOENT, "backup %d is not whole", step);
+    backend_close(backend);
+    return rc;
+}
+
 /* The store comes back where it was, since places are recorded by path. */
 static int survive(struct power_cut cut)
 {
@@ -154,6 +190,8 @@ static int survive(struct power_cut cut)
     if (rc == 0)
         rc = check_promises(backend, cut.at);
     backend_close(backend);
+    for (uint8_t step = STEPS - 1; rc == 0 && step <= STEPS; step++)
+        rc = check_backup(step, cut.at);
     scratch_remove(root);
     return rc;
 }
