@@ -246,13 +246,23 @@ static void take_root(struct getter *getter, const struct hapax_object *object)
     fchmod(getter->folder->fd, S_IRWXU);
 }
 
+/* A listing does not say whether the key is missing or wrong; a read does. */
+static int refuse_sealed(const struct getter *getter, const struct hapax_object *object)
+{
+    struct hapax_name name = {getter->prefix->bucket, object->key};
+    struct hapax_reader *reader = NULL;
+    int rc = noted(hapax_reader_open(getter->store, &name, &reader));
+    hapax_reader_close(reader);
+    return rc < 0 ? rc : fail(ENOKEY, "%s/%s is encrypted", name.bucket, name.key);
+}
+
 static int take_object(void *context, const struct hapax_object *object, const void *data)
 {
     struct getter *getter = context;
     const char *path = object->key + getter->prefix_length;
     int rc = interrupt_check();
     if (rc == 0 && object->is_sealed)
-        rc = fail(ENOKEY, "%s is in an encrypted domain, and no key was given", object->key);
+        rc = refuse_sealed(getter, object);
     if (rc == 0 && !getter->folder)
         rc = folder_open_root(getter->directory, &getter->tally, &getter->folder);
     if (rc != 0)
