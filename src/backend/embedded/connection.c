@@ -88,6 +88,8 @@ int connection_status(struct connection *connection, int result)
         return fail(EBUSY, "another process keeps %s locked; if it is stopped, resume it or end it",
                     path);
     case SQLITE_READONLY:
+        /* SQLite settles for reading if a file fails to open, even for a passing reason. */
+        connection->spent = true;
         return fail(EROFS, "%s and its directory must be writable", path);
     case SQLITE_CORRUPT:
     case SQLITE_NOTADB:
@@ -245,7 +247,7 @@ void connection_return(struct connection *connection)
         error_raise(&kept);
     }
     pthread_mutex_lock(&database->lock);
-    if (sqlite3_get_autocommit(connection->sqlite)) {
+    if (sqlite3_get_autocommit(connection->sqlite) && !connection->spent) {
         connection->next = database->idle;
         database->idle = connection;
     } else {

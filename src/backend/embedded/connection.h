@@ -47,6 +47,7 @@ struct connection {
     sqlite3_stmt *statements[SQL_STATEMENTS];
     uint32_t timeout_ms;
     bool syncs; /* whether a commit does */
+    bool spent; /* to be closed, not used again */
     struct connection *next;
 };
 
