@@ -6,6 +6,7 @@
 #include "bucket.h"
 #include "checksum.h"
 #include "content.h"
+#include "dedup.h"
 #include "domain.h"
 #include "edit.h"
 #include "error.h"
