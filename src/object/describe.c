@@ -68,7 +68,7 @@ int entry_describe(struct scope *scope, const struct entry *entry, struct hapax_
     bool is_snapshot = entry_tag(entry) == ROW_SNAPSHOT;
     *object = (struct hapax_object){
         .key = scope_text(scope, entry->key),
-        .version = version_text(scope, label->version),
+        .version = version_text(scope, entry_version(entry)),
         .snap = is_snapshot ? scope_text(scope, row_suffix(entry->row_key)) : "",
         .etag = "",
         .checksum = "",

@@ -9,6 +9,7 @@ struct edit_request {
     size_t count;
     struct hapax_edit streamed; /* the one edit of hapax_edit_open */
     struct hapax_edit_options options;
+    const struct entry *named; /* in this try; its data may lie behind a redirect */
 };
 
 /* An edit as the range that it replaces, and the place of its data in the writer's. */
@@ -156,7 +157,7 @@ static int place_edit(struct scope *scope, const struct edit_request *request,
 static int locate_edit(struct scope *scope, struct hapax_writer *writer, struct entry **where,
                        struct placement *placement)
 {
-    const struct edit_request *request = writer->context;
+    struct edit_request *request = writer->context;
     struct entry *entry;
     int rc = entry_find(scope, &writer->name, FIND_ANY, &entry);
     if (rc == 0)
@@ -167,6 +168,7 @@ static int locate_edit(struct scope *scope, struct hapax_writer *writer, struct 
         return fail_because(ECANCELED, HAPAX_REASON_FENCED, "'%s/%.*s' has another writer now",
                             NAME_OF(entry));
     bucket_touch(scope->store, entry->bucket, writer->name.key);
+    request->named = entry;
     *where = (struct entry *)entry_data(entry);
     rc = redirect_check_open(scope, entry);
     return rc < 0 ? rc : place_edit(scope, request, *where, placement);
@@ -211,6 +213,8 @@ static int publish_edit(struct scope *scope, struct hapax_writer *writer)
         return rc;
     /* Freeing a disk's space must work when there is none. */
     change->batch->flags = writer->size ? 0 : BATCH_FREES;
+    data->record.version = record.version;
+    record.version = entry_version(request->named);
     return writer_publish(writer, change, &record);
 }
 

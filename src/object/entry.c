@@ -92,7 +92,7 @@ static int find_version(struct scope *scope, const struct hapax_name *name, stru
         return rc;
     struct entry *head = (*entry)->head;
     rc = entry_follow(scope, head);
-    if (rc == 0 && version_equal(entry_label(head)->record.version, version))
+    if (rc == 0 && version_equal(entry_version(head), version))
         *entry = head;
     return rc;
 }
@@ -182,10 +182,26 @@ const struct entry *entry_data(const struct entry *entry)
     return entry;
 }
 
+static bool shows_itself(const struct entry *entry, struct version *inner)
+{
+    *inner = entry->target ? entry_version(entry->target) : entry->record.redirect.seen;
+    return version_equal(*inner, entry->record.redirect.seen);
+}
+
+struct version entry_version(const struct entry *entry)
+{
+    struct version own = entry->record.version, inner;
+    if (shows_itself(entry, &inner))
+        return own;
+    /* It must follow the key's other versions, as it may become one of them. */
+    return (struct version){max_u64(own.order + 1, inner.order),
+                            (uint32_t)mix_u64(mix_u64(inner.order + own.nonce) + inner.nonce)};
+}
+
 const struct entry *entry_label(const struct entry *entry)
 {
-    const struct entry *inner = entry->target ? entry_label(entry->target) : entry;
-    return version_equal(inner->record.version, entry->record.redirect.seen) ? entry : inner;
+    struct version inner;
+    return shows_itself(entry, &inner) ? entry : entry_label(entry->target);
 }
 
 int entry_explain(struct scope *scope, const struct entry *entry, int rc)
@@ -246,7 +262,7 @@ int check_condition(struct scope *scope, struct entry *entry,
 
     const struct record *label = &entry_label(entry)->record;
     char version[HAPAX_ID_MAX + 1];
-    version_format(label->version, version);
+    version_format(entry_version(entry), version);
     if (condition->version && strcmp(condition->version, version) != 0 &&
         !(entry->record.is_null && strcmp(condition->version, "null") == 0))
         return fail_because(ECANCELED, HAPAX_REASON_CONDITION, "'%s/%.*s' is at version %s, not %s",

@@ -56,7 +56,9 @@ int entry_read(struct scope *scope, const struct entry *like, struct slice row_k
 int entry_follow(struct scope *scope, struct entry *entry);
 /* Where its bytes are. */
 const struct entry *entry_data(const struct entry *entry);
-/* Whose version, date, ETag and checksum it shows. */
+/* The version that it shows: a redirect's moves on with its target's. */
+struct version entry_version(const struct entry *entry);
+/* Whose date, ETag and checksum it shows. */
 const struct entry *entry_label(const struct entry *entry);
 
 /* ESTALE came from reading what the entry names: RETRY if it has changed since, else EBADMSG. Any

@@ -271,7 +271,7 @@ static int find_again(struct scope *scope, void *context)
 {
     struct hapax_reader *reader = context;
     const struct entry *old = reader->entry;
-    const struct version version = entry_label(old)->record.version;
+    const struct version version = entry_version(old);
     struct entry like = *old, *entry;
     int rc = entry_explain(scope, old, -ESTALE);
     if (rc != RETRY)
@@ -293,7 +293,7 @@ static int find_again(struct scope *scope, void *context)
             entry_decode(scope, &like, (struct row){scope_copy(scope, keys[i]), values[i]}, &entry);
         if (rc == 0)
             rc = entry_follow(scope, entry);
-        if (rc == 0 && version_equal(entry_label(entry)->record.version, version)) {
+        if (rc == 0 && version_equal(entry_version(entry), version)) {
             rc = scope_status(scope);
             if (rc == 0)
                 adopt_entry(reader, scope, entry);

@@ -55,7 +55,7 @@ int redirect_copy(struct change *change, struct entry *entry, struct record *rec
     if (label != &entry->record)
         *content = (struct content){content->domain, content->storage_class};
     record->redirect = (struct redirect){0};
-    record->version = label->version;
+    record->version = entry_version(entry);
     record->mtime_ms = label->mtime_ms;
     content->size = data->size;
     content->is_tiny = data->is_tiny;
@@ -222,8 +222,7 @@ static int set_redirect(struct scope *scope, void *context)
 
     struct redirect redirect = {.pin = holder_id(holder->holder)};
     if (equal)
-        redirect.seen = (entry_tag(entry) == ROW_HEAD ? entry_label(target) : entry_data(target))
-                            ->record.version;
+        redirect.seen = entry_version(entry_tag(entry) == ROW_HEAD ? target : entry_data(target));
     rc = pin_target(scope, entry, target, &redirect);
     return rc < 0 ? rc : publish_redirect(scope, entry, holder, &redirect);
 }

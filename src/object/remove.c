@@ -136,7 +136,7 @@ static int note_version(struct scope *scope, void *context, struct entry *entry,
     /* A redirect goes by the version that it shows. */
     if (entry_follow(scope, entry) < 0)
         entry->target = NULL;
-    version_format(entry_label(entry)->record.version, version->text);
+    version_format(entry_version(entry), version->text);
     return 0;
 }
 

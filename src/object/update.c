@@ -74,6 +74,7 @@ static int update_once(struct scope *scope, void *context)
     if (rc < 0)
         return rc;
     struct record shown = entry_label(entry)->record;
+    shown.version = entry_version(entry);
     shown.is_null = record.is_null;
     record_result(scope, &shown, request->result);
     return entry_rewrite(scope, entry, &record);

@@ -6,6 +6,7 @@ test_support = static_library(
   'cas_fixture.c',
   'memory_backend.c',
   'scratch.c',
+  'store_fixture.c',
   dependencies: [engine_dep, cmocka],
   build_by_default: false,
 )
@@ -24,6 +25,7 @@ unit_tests = [
   'embedded',
   'estimate',
   'hash',
+  'object_model',
   'power_cut',
   'spread',
   'tar',
