@@ -152,9 +152,11 @@ int cas_read(struct cas *cas, const struct domain *domain, const struct cas_read
 }
 
 #define PROBE_DONE 1
-#define PROBE_DATA_MAX (8 * MIB) /* it looks no further for the end of data */
+#define PROBE_DATA_MAX (8 * MIB)  /* it looks no further for the end of data */
+#define PROBE_SPAN_MIN (64 * KIB) /* a shorter span counts as data, unseen */
 
 struct probe {
+    uint64_t span_min;
     enum tree stream;
     bool is_hole;
     uint64_t size;
@@ -162,9 +164,13 @@ struct probe {
 
 static int probe_span(void *context, enum tree stream, uint64_t size)
 {
-    (void)size;
-    ((struct probe *)context)->stream = stream;
-    return PROBE_DONE;
+    struct probe *probe = context;
+    if (size >= probe->span_min) {
+        probe->stream = stream;
+        return PROBE_DONE;
+    }
+    probe->size += size;
+    return probe->size >= PROBE_DATA_MAX ? PROBE_DONE : 0;
 }
 
 static int probe_part(void *context, const struct chunk_part *part)
@@ -179,7 +185,7 @@ static int probe_part(void *context, const struct chunk_part *part)
 }
 
 int cas_probe(struct cas *cas, const struct domain *domain, struct slice recipe, uint64_t offset,
-              bool *is_hole, uint64_t *size)
+              uint64_t limit, bool *is_hole, uint64_t *size)
 {
     struct pack_set packs = {cas, domain};
     struct recipe decoded;
@@ -189,9 +195,10 @@ int cas_probe(struct cas *cas, const struct domain *domain, struct slice recipe,
     int rc = recipe_decode(domain, recipe, &decoded);
     if (rc)
         return rc;
-    uint64_t rest = offset < decoded.size ? decoded.size - offset : 1;
+    uint64_t rest = offset < decoded.size ? min_u64(limit, decoded.size - offset) : 1;
+    probe.span_min = decoded.has_spans ? min_u64(rest, PROBE_SPAN_MIN) : 0;
     rc = walk_spans(&walk, (struct range){offset, rest}, streams);
-    if (rc >= 0)
+    if (rc >= 0 && !probe.size)
         rc = walk_stream(&walk, probe.stream, streams[probe.stream]);
     *is_hole = probe.is_hole;
     *size = probe.size;

@@ -28,8 +28,9 @@ int cas_read(struct cas *cas, const struct domain *domain, const struct cas_read
 int recipe_size(struct slice recipe, uint64_t *size);
 
 /* Whether the byte at offset lies in a hole, and for how many bytes that stays so: at least 1, and
- * perhaps fewer than it could say. It reads no data. Not every run of zeros is a hole. */
+ * perhaps fewer than it could say. It reads no data. Not every run of zeros is a hole. It
+ * looks at no more than `limit` bytes, since what lies beyond a held range may have been freed. */
 int cas_probe(struct cas *cas, const struct domain *domain, struct slice recipe, uint64_t offset,
-              bool *is_hole, uint64_t *size);
+              uint64_t limit, bool *is_hole, uint64_t *size);
 
 #endif

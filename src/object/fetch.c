@@ -106,7 +106,8 @@ int extent_map(struct cas *cas, const struct domain *domain, const struct piece 
         bool is_hole = true;
         size = piece->extent.size;
         if (from->holder)
-            rc = cas_probe(cas, domain, from->recipe, from->offset + done, &is_hole, &size);
+            rc = cas_probe(cas, domain, from->recipe, from->offset + done, size - done, &is_hole,
+                           &size);
         size = min_u64(size, piece->extent.size - done);
         if (rc == 0)
             rc = each(context, piece->offset + done, size, is_hole);

@@ -9,6 +9,7 @@
 
 #include "object/fetch.h"
 
+#define BLOCK (4 * KIB)
 #define DEPTH_MAX 16
 #define REMOTE_DEPTH 8
 #define STORE_WINDOWS_MAX 32  /* beyond each reader's first */
@@ -204,17 +205,27 @@ int hapax_reader_range(struct hapax_reader *reader, uint64_t offset, uint64_t le
     return 0;
 }
 
-static int add_run(void *context, uint64_t offset, uint64_t size, bool is_hole)
+static int add_run(struct window *window, uint64_t size, bool is_hole)
 {
-    struct window *window = context;
     struct run *run = window->runs.count ? &window->runs.items[window->runs.count - 1] : NULL;
-    (void)offset;
     if (!run || run->is_hole != is_hole)
         run = VEC_PUSH(&window->runs);
     if (!run)
         return fail_memory();
     *run = (struct run){run->size + size, is_hole};
     return 0;
+}
+
+/* Looking at the bytes is quicker than asking the recipes, and finds more. */
+static int find_holes(struct window *window)
+{
+    int rc = 0;
+    for (size_t at = 0, size; rc == 0 && at < window->size; at += size) {
+        const uint8_t *block = window->bytes + at;
+        size = min_u64(BLOCK - (window->offset + at) % BLOCK, window->size - at);
+        rc = add_run(window, size, !block[0] && memcmp(block, block + 1, size - 1) == 0);
+    }
+    return rc;
 }
 
 static int read_window(void *argument)
@@ -232,29 +243,30 @@ static int read_window(void *argument)
     int rc = fetch_range(store, reader->entry, window->offset, window->size, window->bytes);
     if (rc < 0)
         return rc;
-    /* The bytes are right whether or not their holes can be found. */
-    if (reader->wants_holes &&
-        fetch_map(store, reader->entry, window->offset, window->size, add_run, window) == 0)
-        return 0;
-    window->runs.count = 0;
-    return add_run(window, 0, window->size, false);
+    return reader->wants_holes ? find_holes(window) : add_run(window, window->size, false);
 }
 
-static int measure_hole(void *context, uint64_t offset, uint64_t size, bool is_hole)
+static int add_hole(void *context, uint64_t offset, uint64_t size, bool is_hole)
 {
     (void)offset;
     *(uint64_t *)context += is_hole ? size : 0;
     return !is_hole;
 }
 
+/* The zeros at the start of the next `size` bytes to plan. If this fails, so will their read. */
+static uint64_t measure_hole(const struct hapax_reader *reader, uint64_t size)
+{
+    uint64_t hole = 0;
+    fetch_map(reader->scope.store, reader->entry, reader->planned, size, add_hole, &hole);
+    return hole;
+}
+
 static void plan_window(struct hapax_reader *reader)
 {
     struct window *window = &reader->ring[(reader->first + reader->count++) % reader->depth];
     uint64_t left = reader->end - reader->planned, hole = 0;
-    /* If this fails, so will the window's read. */
-    if (reader->wants_holes)
-        fetch_map(reader->scope.store, reader->entry, reader->planned, min_u64(left, SIZE_MAX),
-                  measure_hole, &hole);
+    if (left >= HOLE_MIN && measure_hole(reader, HOLE_MIN) == HOLE_MIN)
+        hole = measure_hole(reader, min_u64(left, SIZE_MAX));
     window->reader = reader;
     window->offset = reader->planned;
     window->size = hole >= HOLE_MIN ? hole : min_u64(left, READ_WINDOW);
@@ -312,7 +324,7 @@ static int ready_first(struct hapax_reader *reader)
         while (reader->count < reader->depth && reader->planned < reader->end)
             plan_window(reader);
         struct window *window = &reader->ring[reader->first];
-        rc = window->state == WINDOW_HOLE      ? add_run(window, 0, window->size, true)
+        rc = window->state == WINDOW_HOLE      ? add_run(window, window->size, true)
              : window->state == WINDOW_WAITING ? read_window(window)
                                                : pool_wait(reader->pool, &window->task);
         if (rc == 0) {

@@ -283,7 +283,8 @@ static int try_publish(struct scope *scope, void *context)
     int rc = writer->kind->publish(scope, writer);
     if (rc != -ESTALE || !writer->is_buffered || scope->attempt >= REDOS_MAX)
         return rc;
-    /* gc took the holder, but the bytes are still here. */
+    /* gc took the holder, and so the spares too, but the bytes are still here. */
+    spares_release(scope->store, 0);
     holder_end(&writer->holder);
     return RETRY;
 }

@@ -221,11 +221,12 @@ TEST(a_petabyte_of_zeros_is_one_hole)
         assert_memory_equal(out, "\0\0z", 3);
         bool is_hole = false;
         uint64_t size = 0;
-        assert_ok(
-            cas_probe(process.cas, process.options.domain, read.recipe, MIB, &is_hole, &size));
+        assert_ok(cas_probe(process.cas, process.options.domain, read.recipe, MIB, UINT64_MAX,
+                            &is_hole, &size));
         assert_true(is_hole);
         assert_in_range(size, hole - 2 * MIB, hole + 1 - MIB);
-        assert_ok(cas_probe(process.cas, process.options.domain, read.recipe, 0, &is_hole, &size));
+        assert_ok(cas_probe(process.cas, process.options.domain, read.recipe, 0, UINT64_MAX,
+                            &is_hole, &size));
         assert_false(is_hole);
         buf_free(&stored.recipe);
         process_end(&process);
