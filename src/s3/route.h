@@ -4,6 +4,7 @@
 
 #include "access.h"
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): ordered for the tables to read well */
 struct route {
     const char *name;
     const char *method;
@@ -30,7 +31,7 @@ extern const struct route object_routes[];
 extern const struct route operator_routes[];
 
 /* An operation, a parameter or a header that would have to be ignored is NotImplemented. */
-int route_find(const struct request *request, const struct route **route);
+int route_find(const struct request *request, const struct route **found);
 int route_check_headers(const struct request *request);
 
 #endif

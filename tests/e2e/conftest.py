@@ -11,9 +11,10 @@ import uuid
 
 import pytest
 
-pytest.register_assert_rewrite("harness")
+pytest.register_assert_rewrite("harness", "s3_harness")
 
 from harness import Hapax  # noqa: E402
+from s3_harness import Gateway  # noqa: E402
 
 BACKENDS = ["directory", pytest.param("rados", marks=pytest.mark.ceph)]
 
@@ -73,3 +74,14 @@ def local(new_store):
 @pytest.fixture
 def rados(new_store):
     return new_store("rados").init()
+
+
+@pytest.fixture
+def gateway(local):
+    """`hapax serve`, with a user ann and her bucket. `any_gateway` is one on each backend."""
+    return Gateway.with_bucket(local)
+
+
+@pytest.fixture
+def any_gateway(hapax):
+    return Gateway.with_bucket(hapax)

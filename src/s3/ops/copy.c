@@ -83,14 +83,12 @@ static void answer(struct request *request, const struct copying *copying, const
     describe_encryption(request, intake->draft.options.attributes);
 }
 
-/* *from is the source unless the directive says REPLACE. */
-static int read_directive(const struct request *request, const char *header,
-                          const struct hapax_object *source, const struct hapax_object **from)
+static int read_directive(const struct request *request, const char *header, bool *inherits)
 {
     const char *directive = or_else(request_header(request, header), "COPY");
     if (!word_among(directive, "COPY REPLACE"))
         return refuse(InvalidArgument, "%s must be COPY or REPLACE.", header);
-    *from = same(directive, "COPY") ? source : NULL;
+    *inherits = same(directive, "COPY");
     return 0;
 }
 
@@ -116,17 +114,17 @@ static const struct hapax_object *readable_tags(struct request *request, const s
 int copy_object(struct request *request)
 {
     struct copying copying = {0};
-    const struct hapax_object *metadata_from;
-    const struct hapax_object *tags_from;
+    bool keeps_metadata;
+    bool keeps_tags;
     TRY(open_source(request, &copying));
     struct intake *intake = copying.intake;
     const struct summary *summary = &copying.source->summary;
-    TRY(read_directive(request, "x-amz-metadata-directive", copying.from.object, &metadata_from));
-    TRY(read_directive(request, "x-amz-tagging-directive", readable_tags(request, &copying.from),
-                       &tags_from));
+    TRY(read_directive(request, "x-amz-metadata-directive", &keeps_metadata));
+    TRY(read_directive(request, "x-amz-tagging-directive", &keeps_tags));
     TRY(algorithm_requested(&request->head.headers, &intake->algorithm));
-    TRY(draft_prepare(request, metadata_from, tags_from, &intake->draft));
-    if (metadata_from && changes_nothing(request, &copying))
+    TRY(draft_prepare(request, keeps_metadata ? copying.from.object : NULL,
+                      keeps_tags ? readable_tags(request, &copying.from) : NULL, &intake->draft));
+    if (keeps_metadata && changes_nothing(request, &copying))
         return refuse(InvalidRequest, "An object can be copied onto itself only to change its "
                                       "metadata, storage class, encryption or checksum.");
     bool new_checksum =

@@ -27,7 +27,8 @@ int intake_open(struct intake *intake, uint32_t part_number);
 /* The digests that intake_commit() will ask for. */
 unsigned intake_digests(const struct intake *intake);
 
-int intake_take(void *intake, const char *bytes, size_t size);
+/* A sink, whose context is the intake. */
+int intake_take(void *context, const char *bytes, size_t size);
 
 /* An object is committed under the request's preconditions. May be called again after
  * OperationAborted. */

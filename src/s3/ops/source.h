@@ -30,7 +30,7 @@ int source_open(struct request *request, const struct place *place, const char *
 int source_load_parts(struct source *source);
 int source_seek(struct source *source, struct byte_range range);
 
-/* *got is 0 only at the end of the range. */
-int source_read(void *source, char *out, size_t size, size_t *got);
+/* context is the source. *got is less than size only at the end of the range. */
+int source_read(void *context, char *out, size_t size, size_t *got);
 
 #endif
