@@ -56,7 +56,8 @@ void rig_start(struct rig *rig, enum medium medium, uint64_t seed, uint32_t shar
 {
     struct hapax_init_options options = {.shards = shards, .bucket_shards = shards};
     struct runtime system = runtime_system(1);
-    *rig = (struct rig){.seed = seed, .now_ms = 1700000000000, .medium = medium, .owns_store = true};
+    *rig =
+        (struct rig){.seed = seed, .now_ms = 1700000000000, .medium = medium, .owns_store = true};
     if (medium == MEDIUM_DIRECTORY) {
         scratch_make(rig->location);
     } else if (medium == MEDIUM_RADOS) {
@@ -77,8 +78,10 @@ void rig_start(struct rig *rig, enum medium medium, uint64_t seed, uint32_t shar
 
 void rig_join(struct rig *rig, const struct rig *other, bool with_key)
 {
-    *rig = (struct rig){.seed = mix_u64(other->seed), .now_ms = other->now_ms,
-                        .medium = other->medium, .memory = other->memory};
+    *rig = (struct rig){.seed = mix_u64(other->seed),
+                        .now_ms = other->now_ms,
+                        .medium = other->medium,
+                        .memory = other->memory};
     open_backend(rig);
     assert_ok(store_open(rig->backend, &rig->runtime,
                          &(struct hapax_open_options){with_key ? user_key : NULL}, &rig->store));

@@ -42,7 +42,8 @@ void rig_end(struct rig *rig);
 
 void make_bucket(struct rig *rig, const char *name, struct hapax_bucket_config config);
 struct hapax_result put_bytes(struct rig *rig, const struct hapax_name *name, struct slice bytes);
-int write_bytes(struct rig *rig, const struct hapax_name *name, uint64_t offset, struct slice bytes);
+int write_bytes(struct rig *rig, const struct hapax_name *name, uint64_t offset,
+                struct slice bytes);
 int read_all(struct hapax_reader *reader, struct buf *bytes);
 void assert_holds(struct rig *rig, const struct hapax_name *name, struct slice bytes);
 struct hapax_object stat_numbers(struct rig *rig, const struct hapax_name *name); /* no strings */

@@ -306,7 +306,8 @@ static void move_tier(struct model *model, const struct hapax_name *name, struct
         bool dirty = stat_numbers(&model->rig, name).dirty_bytes;
         assert_fails(hapax_tier_evict(store, name, 0, HAPAX_TO_END, NULL), dirty ? EINVAL : 0);
     } else {
-        assert_ok((choice == 4 ? hapax_tier_promote : hapax_tier_unset_manifest)(store, name, NULL));
+        assert_ok(
+            (choice == 4 ? hapax_tier_promote : hapax_tier_unset_manifest)(store, name, NULL));
         struct hapax_object object = stat_numbers(&model->rig, name);
         assert_true(object.chunked_bytes <= (choice == 4 ? object.local_bytes : 0));
         set_body(model, body, bytes_of(body));
@@ -447,10 +448,9 @@ static void start_model(struct model *model, enum medium medium, uint64_t seed)
 static void run_model(enum medium medium, uint64_t seed, unsigned steps)
 {
     static void (*const operations[])(struct model *, struct key *) = {
-        do_put,      do_copy,     do_upload,   do_edit,     do_edit,           do_edit,
-        do_edit,     do_remove,   do_snapshot, do_snapshot, do_snapshot,       do_tier,
-        do_tier,     do_tier,     do_redirect, do_redirect, do_remove_version, do_remove_version,
-        do_share,    do_gc,
+        do_put,      do_copy,     do_upload,         do_edit,           do_edit,  do_edit, do_edit,
+        do_remove,   do_snapshot, do_snapshot,       do_snapshot,       do_tier,  do_tier, do_tier,
+        do_redirect, do_redirect, do_remove_version, do_remove_version, do_share, do_gc,
     };
     struct model *model = calloc(1, sizeof *model);
     assert_non_null(model);
