@@ -3,7 +3,7 @@
 #include "object/ledger.h"
 
 /* More pages than this are written ahead, in batches of their own. */
-#define PAGE_BYTES_MAX (8 * MIB)
+#define PAGE_BYTES_MAX MIB
 
 struct change *change_begin(struct scope *scope, const struct entry *entry)
 {
@@ -150,7 +150,8 @@ int batch_commit(struct scope *scope, struct batch *batch, struct slice key, str
 static int stage_pages(struct change *change, size_t *next)
 {
     struct scope scope = {.store = change->scope->store};
-    struct batch *batch = scope_batch(&scope, change->batch->shard, 0);
+    struct batch *batch =
+        scope_batch(&scope, change->batch->shard, change->batch->flags | BATCH_LAZY);
     uint64_t holder = holder_id(change->holders.items[0]->holder);
     struct slice key = scope_join(&scope, key_of_id(&scope, ROW_STAGED, holder),
                                   id_bytes(&scope, change->added.items[*next].id));

@@ -229,10 +229,13 @@ void assert_nothing_leaks(struct rig *rig)
     rig->hook = NULL;
     assert_ok(hapax_bucket_list(rig->store, NULL, remove_bucket, rig));
     run_gc(rig);
-    assert_int_equal(count_rows(rig, 0), 0);
-    assert_ok(walk_tables(rig->store, refuse_bucket, NULL));
     assert_ok(hapax_df(rig->store, NULL, &usage));
     assert_int_equal(usage.packs, 0);
     if (rig->memory)
         assert_int_equal(memory_blob_count(rig->memory), 0);
+    /* The row of a writer that was reaped stays for a day. */
+    rig->now_ms += 25ULL * 3600 * 1000;
+    run_gc(rig);
+    assert_int_equal(count_rows(rig, 0), 0);
+    assert_ok(walk_tables(rig->store, refuse_bucket, NULL));
 }

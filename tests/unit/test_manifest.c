@@ -177,6 +177,41 @@ TEST(in_a_large_manifest_a_write_copies_one_path_and_removal_is_one_batch)
     finish();
 }
 
+static int die_after_staging(void *staged, struct memory_op *op)
+{
+    if (op->kind == MEMORY_APPLY && op->batch->steps.size > MIB)
+        return (*(unsigned *)staged)++ ? -ECONNRESET : 0;
+    return *(unsigned *)staged ? -ECONNRESET : 0;
+}
+
+TEST(a_manifest_too_large_for_one_batch_is_copied_whole_or_not_at_all)
+{
+    const struct hapax_name copy = {"b", "copy"};
+    unsigned staged = 0;
+    char bytes[2];
+    size_t got;
+    start("default");
+    scatter(24 * HAPAX_EDITS_MAX);
+    size_t pages = count_rows(&rig, ROW_PAGE);
+    rig.hook = die_after_staging;
+    rig.context = &staged;
+    assert_fails(hapax_copy(rig.store, &foo, &copy, NULL, NULL), ECONNRESET);
+    rig.hook = NULL;
+    assert_int_equal(count_rows(&rig, ROW_STAGED), 1);
+    run_gc(&rig);
+    run_gc(&rig); /* the first has reaped the writer */
+    assert_int_equal(count_rows(&rig, ROW_PAGE), pages);
+
+    assert_ok(hapax_copy(rig.store, &foo, &copy, NULL, NULL));
+    assert_int_equal(count_rows(&rig, ROW_STAGED), 0);
+    assert_ok(hapax_remove(rig.store, &foo, NULL, NULL));
+    run_gc(&rig);
+    assert_ok(hapax_read(rig.store, &copy, 90000ULL * 100 * KIB, bytes, sizeof bytes, &got));
+    assert_memory_equal(bytes, "x", 2);
+    assert_nothing_leaks(&rig);
+    rig_end(&rig);
+}
+
 TEST(a_download_outlasts_its_object_for_the_delay)
 {
     struct hapax_reader *reader;
@@ -322,6 +357,7 @@ int main(void)
         cmocka_unit_test(chunks_live_as_long_as_the_head_or_a_snapshot_has_them),
         cmocka_unit_test(a_snapshot_is_one_batch_and_its_removal_reads_no_other),
         cmocka_unit_test(in_a_large_manifest_a_write_copies_one_path_and_removal_is_one_batch),
+        cmocka_unit_test(a_manifest_too_large_for_one_batch_is_copied_whole_or_not_at_all),
         cmocka_unit_test(a_download_outlasts_its_object_for_the_delay),
         cmocka_unit_test(overwritten_bytes_are_freed_though_their_write_lives_on),
         cmocka_unit_test(a_second_writer_fences_the_first),
