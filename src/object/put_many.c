@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "hash/crc.h"
+#include "hash/md5.h"
 #include "object/attributes.h"
 #include "object/spares.h"
 #include "object/splice.h"
@@ -26,11 +27,26 @@ struct bulk {
     struct wishes wishes;
     struct record blank;
     struct placement placement;
-    struct hapax_checksum *md5;
+    const struct hapax_put_item *items;
+    struct md5 *md5s; /* of each item that is small enough */
     VEC(struct draft) drafts;
     struct draft *group; /* being published */
     size_t group_size;
 };
+
+static int hash_items(struct bulk *bulk, size_t count)
+{
+    struct slice *messages = scope_alloc(&bulk->scope, count * sizeof *messages);
+    bulk->md5s = scope_alloc(&bulk->scope, count * sizeof *bulk->md5s);
+    if (!messages || !bulk->md5s)
+        return fail_memory();
+    for (size_t i = 0; i < count; i++) {
+        const struct hapax_put_item *item = &bulk->items[i];
+        messages[i] = item->size <= MD5_ETAG_MAX ? SLICE(item->data, item->size) : NO_BYTES;
+    }
+    md5_many(messages, count, bulk->md5s);
+    return 0;
+}
 
 static int draft_content(struct bulk *bulk, const struct hapax_put_item *item,
                          struct content *content)
@@ -38,13 +54,9 @@ static int draft_content(struct bulk *bulk, const struct hapax_put_item *item,
     struct scope *scope = &bulk->scope;
     struct secret secret = {.attributes = bulk->wishes.attributes,
                             .data = SLICE(item->data, item->size)};
-    uint8_t md5[HAPAX_CHECKSUM_SIZE_MAX];
+    const uint8_t *md5 = bulk->md5s[item - bulk->items].bytes;
     bool has_md5 = item->size <= MD5_ETAG_MAX;
     int rc = attributes_apply(scope, &secret.attributes, item->attributes);
-    if (rc == 0 && has_md5)
-        rc = hapax_checksum_update(bulk->md5, item->data, item->size);
-    if (rc == 0 && has_md5)
-        rc = hapax_checksum_finish(bulk->md5, md5);
     if (rc < 0)
         return rc;
     secret.crc = crc64nvme(0, secret.data);
@@ -206,7 +218,7 @@ static void publish_all(struct bulk *bulk, int rc, struct error *failure)
 int hapax_put_many(struct hapax_store *store, const char *bucket, struct hapax_put_item *items,
                    size_t count, const struct hapax_put_options *options)
 {
-    struct bulk bulk = {.scope.store = store};
+    struct bulk bulk = {.scope.store = store, .items = items};
     struct error failure = {0};
     int rc = bucket_current(&bulk.scope, bucket, &bulk.bucket);
     if (rc == 0)
@@ -217,7 +229,7 @@ int hapax_put_many(struct hapax_store *store, const char *bucket, struct hapax_p
         rc = placement_for(store->cas, bulk.bucket, &bulk.blank.content, bulk.wishes.verify,
                            &bulk.placement);
     if (rc == 0)
-        rc = hapax_checksum_open(HAPAX_CHECKSUM_MD5, &bulk.md5);
+        rc = hash_items(&bulk, count);
     error_keep(&failure, rc);
     for (size_t i = 0; i < count; i++) {
         items[i].status = rc < 0 ? rc : add_draft(&bulk, &items[i]);
@@ -228,7 +240,6 @@ int hapax_put_many(struct hapax_store *store, const char *bucket, struct hapax_p
     if (rc == 0)
         rc = write_data(&bulk);
     publish_all(&bulk, rc, &failure);
-    hapax_checksum_close(bulk.md5);
     scope_end(&bulk.scope);
     return error_raise(&failure);
 }

@@ -1,5 +1,6 @@
 """put -r and get -r."""
 
+import hashlib
 import json
 import os
 import stat
@@ -54,6 +55,7 @@ def test_a_tree_comes_back_with_modes_dates_links_and_empty_folders(hapax):
     result = hapax.json("put", "-r", "b/p", root)
     assert (result["files"], result["folders"], result["links"]) == (10, 7, 3)
     assert hapax("get", "b/p/a.c") == (root / "a.c").read_bytes()
+    assert hapax.json("stat", "b/p/a.c")["etag"] == hashlib.md5(hapax("get", "b/p/a.c")).hexdigest()
     hapax("put", "b/p2/other")
     out = hapax.directory / "made/out"
     hapax("get", "-r", "b/p", out, umask=0o077)

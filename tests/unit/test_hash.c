@@ -1,6 +1,7 @@
 #include "hapax/checksum.h"
 #include "hash/crc.h"
 #include "hash/hash.h"
+#include "hash/md5.h"
 #include "kernels.h"
 
 static void assert_hex(const uint8_t *value, size_t size, const char *expected)
@@ -95,6 +96,33 @@ TEST(chunks_hash_the_same_together_as_alone)
         for (size_t i = 0; i < COUNT; i++)
             free((void *)chunks[i].data);
     }
+}
+
+TEST(many_md5s_at_once_are_what_openssl_gives)
+{
+    enum {
+        COUNT = 200
+    };
+    struct slice messages[COUNT];
+    struct md5 together[COUNT];
+    for (size_t i = 0; i < COUNT; i++) {
+        size_t size = i < 190 ? i : (i - 189) * 16 * KIB + i % 2;
+        messages[i] = SLICE(new_random(i, size), size);
+    }
+    EACH_ISA (isa) {
+        for (size_t count = 0; count <= COUNT; count = count < 20 ? count + 5 : count + 180) {
+            memset(together, 0, sizeof together);
+            md5_many(messages, count, together);
+            for (size_t i = 0; i < count; i++) {
+                uint8_t alone[HAPAX_CHECKSUM_SIZE_MAX];
+                assert_ok(hapax_checksum_of(HAPAX_CHECKSUM_MD5, messages[i].data, messages[i].size,
+                                            alone));
+                assert_memory_equal(together[i].bytes, alone, sizeof together[i]);
+            }
+        }
+    }
+    for (size_t i = 0; i < COUNT; i++)
+        free((void *)messages[i].data);
 }
 
 TEST(every_hash_gives_its_published_value)
@@ -197,6 +225,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(blake3_equals_b3sum_with_every_instruction_set),
         cmocka_unit_test(chunks_hash_the_same_together_as_alone),
+        cmocka_unit_test(many_md5s_at_once_are_what_openssl_gives),
         cmocka_unit_test(every_hash_gives_its_published_value),
         cmocka_unit_test(checksums_give_their_check_values_and_start_again),
         cmocka_unit_test(crc64_equals_its_bitwise_definition_at_every_length),
