@@ -58,6 +58,10 @@ struct hapax_stats {
 /* Such as "1.0.0". Static. */
 const char *hapax_version(void);
 
+/* Optional, and first thing in main(): sets malloc up for large buffers, on huge pages. It suits a
+ * program that does little but use Hapax, since it holds for the whole process. */
+void hapax_tune_heap(void);
+
 /* location is a directory or rados://POOL[/NAMESPACE]. Makes the store, with domain "default" and
  * class "STANDARD". EEXIST if one is there; ENOTEMPTY for a directory with other files. */
 int hapax_init(const char *location, const struct hapax_init_options *options);

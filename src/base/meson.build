@@ -2,6 +2,7 @@ lib_sources += files(
   'bytes.c',
   'cache.c',
   'error.c',
+  'heap.c',
   'isa.c',
   'pool.c',
   'runtime.c',

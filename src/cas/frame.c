@@ -7,8 +7,8 @@
 
 #define FRAME_SIZE (256 * KIB)
 #define HOT_FRAME_SIZE (16 * KIB)
-#define STRONG_FRAME_SIZE (2 * MIB)
-#define STRONG_LEVEL 15
+#define STRONG_FRAME_SIZE MIB
+#define STRONG_LEVEL 9
 #define SEAL_PURPOSE slice_of_text("frame")
 
 struct frame_style frame_style(const struct domain *domain, uint32_t pack_flags)

@@ -16,7 +16,7 @@ struct line {
 struct hint_cache {
     pthread_mutex_t lock;
     size_t line_count;
-    struct line *lines;
+    struct line *lines; /* made when first needed, since a reader needs none */
 };
 
 size_t hints_of(const struct toc_chunk *chunk, uint64_t hints[HINTS_PER_CHUNK])
@@ -49,11 +49,7 @@ int hint_cache_create(size_t bytes, struct hint_cache **cache)
     if (!made)
         return fail_memory();
     made->line_count = bytes / sizeof(struct line) + 1;
-    made->lines = calloc(made->line_count, sizeof(struct line));
-    if (!made->lines) {
-        free(made);
-        return fail_memory();
-    }
+
     pthread_mutex_init(&made->lock, NULL);
     *cache = made;
     return 0;
@@ -90,7 +86,9 @@ void hint_cache_add(struct hint_cache *cache, const struct pack *pack)
 {
     struct hint_scope scope = {pack->row.domain_id, pack->row.class_id};
     pthread_mutex_lock(&cache->lock);
-    for (uint32_t ordinal = 0; ordinal < pack->toc.chunks.count; ordinal++) {
+    if (!cache->lines)
+        cache->lines = calloc(cache->line_count, sizeof(struct line));
+    for (uint32_t ordinal = 0; cache->lines && ordinal < pack->toc.chunks.count; ordinal++) {
         if (ordinals_has(&pack->row.dead, ordinal))
             continue;
         uint64_t hints[HINTS_PER_CHUNK];
@@ -108,10 +106,10 @@ size_t hint_cache_find(struct hint_cache *cache, struct hint_scope scope, uint64
                        struct address found[HINT_WAYS])
 {
     uint32_t tag;
-    const struct entry *line = line_for(cache, scope, hint, &tag);
     size_t count = 0;
     pthread_mutex_lock(&cache->lock);
-    for (size_t i = 0; i < HINT_WAYS; i++)
+    const struct entry *line = cache->lines ? line_for(cache, scope, hint, &tag) : NULL;
+    for (size_t i = 0; line && i < HINT_WAYS; i++)
         if (line[i].pack && line[i].tag == tag)
             found[count++] = (struct address){line[i].pack, line[i].ordinal};
     pthread_mutex_unlock(&cache->lock);

@@ -3,6 +3,8 @@
 #include "cas/needs.h"
 
 #define SEGMENT_SIZE_MIN (256 * KIB)
+#define SEGMENT_SIZE (2 * MIB)
+#define REMOTE_SEGMENT_SIZE (4 * MIB) /* fewer round trips are worth more than a warm cache */
 #define NODES_AT_ONCE 256
 #define FIRST_WARMTH (8 * MIB)
 #define WARMTH (32 * MIB)
@@ -23,7 +25,8 @@ static size_t depth_wanted(const struct ingest *ingest)
 size_t ingest_segment_size(const struct ingest *ingest)
 {
     size_t size = half_share(ingest) / (depth_wanted(ingest) + 3);
-    return min_u64(max_u64(size, SEGMENT_SIZE_MIN), SEGMENT_SIZE);
+    bool remote = backend_traits(ingest->cas->backend).remote;
+    return min_u64(max_u64(size, SEGMENT_SIZE_MIN), remote ? REMOTE_SEGMENT_SIZE : SEGMENT_SIZE);
 }
 
 static size_t depth_allowed(const struct ingest *ingest)

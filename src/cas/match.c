@@ -10,8 +10,9 @@
 #define COLD_EXACT_SAMPLING 32
 #define COLD_FEATURE_SAMPLING 128
 
-/* Reading a segment back should not touch more packs than this. */
-#define SEGMENT_PACKS_MAX 24
+/* Reading a segment back may touch a pack for every so many chunks, and always a few. */
+#define CHUNKS_PER_PACK 6
+#define PACKS_ALWAYS 16
 
 #define REJECTS_MAX 8
 
@@ -188,7 +189,8 @@ static int shun_scattered(struct segment *segment)
             rc = fail_memory();
     }
     VEC_SORT(&sources, compare_sources);
-    for (size_t i = SEGMENT_PACKS_MAX; !rc && i < sources.count; i++)
+    for (size_t i = max_u64(segment->chunks.count / CHUNKS_PER_PACK, PACKS_ALWAYS);
+         !rc && i < sources.count; i++)
         rc = id_list_add(&segment->shunned, sources.items[i].pack);
     id_list_sort(&segment->shunned);
     VEC_EACH (chunk, &segment->chunks)

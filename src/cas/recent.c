@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#define WINDOW 64       /* segments */
-#define VERIFY_WINDOW 6 /* enough to reach the packs that are durable */
+#define WINDOW 64        /* segments */
+#define VERIFY_WINDOW 10 /* enough to reach the packs that are durable */
 #define SLOTS (WINDOW + SEGMENTS_IN_FLIGHT_MAX + 1)
 #define INDEX_SIZE 32768
 #define PROBES 4

@@ -6,7 +6,6 @@
 #include "cas/pack.h"
 #include "cas/recipe.h"
 
-#define SEGMENT_SIZE (4 * MIB)
 #define SEGMENT_CHUNKS_MAX 2048
 
 enum fate {

@@ -85,6 +85,7 @@ static int run_call(struct call *call)
 
 int main(int argc, char **argv)
 {
+    hapax_tune_heap();
     if (argc < 1 || !fill_standard_streams())
         return 1;
     static char line[BUFSIZ];

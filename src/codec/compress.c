@@ -9,7 +9,7 @@
 #include "codec/probe.h"
 
 #define SPARES 16
-#define SPARE_SIZE_MAX (4 * MIB) /* a larger context is slow to use, so cheap to make again */
+#define SPARE_SIZE_MAX (12 * MIB) /* a larger context is slow to use, so cheap to make again */
 #define STRONG_LEVEL 12
 
 /* Contexts that are not in use. Frames and deltas keep theirs apart: their tables differ in size,
@@ -54,7 +54,17 @@ static void configure(ZSTD_CCtx *context, int level, struct slice base, struct s
     ZSTD_CCtx_reset(context, ZSTD_reset_session_and_parameters);
     ZSTD_CCtx_setParameter(context, ZSTD_c_compressionLevel, level);
     ZSTD_CCtx_setParameter(context, ZSTD_c_contentSizeFlag, 0);
-    if (level >= STRONG_LEVEL && base.size + plain.size > MIB) {
+    /* zstd's own tables for these sizes are larger, and find little more. A delta is mostly long
+     * matches, which the simplest search finds. */
+    if (level == 3 && base.size && base.size + plain.size <= 256 * KIB) {
+        ZSTD_CCtx_setParameter(context, ZSTD_c_strategy, ZSTD_fast);
+        ZSTD_CCtx_setParameter(context, ZSTD_c_hashLog, 15);
+        ZSTD_CCtx_setParameter(context, ZSTD_c_minMatch, 7);
+    } else if (level == 3 && !base.size && plain.size > 128 * KIB && plain.size < 512 * KIB) {
+        ZSTD_CCtx_setParameter(context, ZSTD_c_hashLog, 15);
+        ZSTD_CCtx_setParameter(context, ZSTD_c_chainLog, 14);
+        ZSTD_CCtx_setParameter(context, ZSTD_c_minMatch, 5);
+    } else if (level >= STRONG_LEVEL && base.size + plain.size > MIB) {
         ZSTD_CCtx_setParameter(context, ZSTD_c_chainLog, 22);
         ZSTD_CCtx_setParameter(context, ZSTD_c_hashLog, 21);
     }

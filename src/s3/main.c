@@ -112,6 +112,7 @@ static bool serve(struct gateway *gateway, const sigset_t *signals)
 
 int main(int count, char **arguments)
 {
+    hapax_tune_heap();
     static struct gateway gateway;
     sigset_t signals;
     if (!options_parse(count, arguments, &gateway.options))
