@@ -89,7 +89,7 @@ static const char *advice_for(const struct failure *failure)
     switch (-failure->code) {
     case ENOKEY:
     case EKEYREJECTED:
-        return "name the domain's key file with --key-file, or in HAPAX_KEY_FILE";
+        return "use --key-file FILE, or set HAPAX_KEY_FILE";
     case EBADMSG:
         return "'hapax scrub --deep' lists all that is damaged; putting the same data heals it";
     default:
