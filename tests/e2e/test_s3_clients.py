@@ -1,9 +1,11 @@
 """Real clients at their usual jobs, told nothing but the endpoint and the keys."""
 
+import fcntl
 import json
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import boto3
 import pytest
@@ -140,15 +142,17 @@ def test_restic(desk):
 
 
 @pytest.fixture(scope="module")
-def node_project(worker_id):
-    """Installed in the build folder, and again only when the lock file changes."""
-    source, project = ROOT / "tests/e2e/s3_sdk", BUILD / f"s3-sdk-{worker_id}"
-    stamp, lock = project / "installed", (source / "package-lock.json").read_bytes()
-    shutil.copytree(source, project, dirs_exist_ok=True)
-    if not stamp.exists() or stamp.read_bytes() != lock:
-        subprocess.run(["npm", "ci", "--ignore-scripts", "--no-audit", "--no-fund"], cwd=project,
-                       env=ORIGINAL_ENV, check=True)
-        stamp.write_bytes(lock)
+def node_project():
+    """Installed in the build folder by one worker, and again only when its files change."""
+    source, project = ROOT / "tests/e2e/s3_sdk", BUILD / "s3-sdk"
+    stamp, wanted = project / "installed", b"".join(map(Path.read_bytes, sorted(source.iterdir())))
+    with open(BUILD / "s3-sdk.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not stamp.exists() or stamp.read_bytes() != wanted:
+            shutil.copytree(source, project, dirs_exist_ok=True)
+            subprocess.run(["npm", "ci", "--ignore-scripts", "--no-audit", "--no-fund"],
+                           cwd=project, env=ORIGINAL_ENV, check=True)
+            stamp.write_bytes(wanted)
     return project
 
 

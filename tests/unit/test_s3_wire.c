@@ -257,6 +257,14 @@ TEST(xml_keeps_text_as_text_and_refuses_entities_and_depth)
     }
 }
 
+TEST(xml_may_declare_a_code_page)
+{
+    const char *text = "<?xml version='1.0' encoding='windows-1252'?><a>\x80\xe9</a>";
+    struct xml *root = NULL;
+    assert_passes(xml_parse(&arena, text, strlen(text), "a", &root));
+    assert_string_equal(xml_text(&(struct xml){.child = root}, "a"), "\xe2\x82\xac\xc3\xa9");
+}
+
 static int parse_url(struct arena *in, const char *bytes, size_t size)
 {
     (void)size;
@@ -294,6 +302,7 @@ int main(void)
         cmocka_unit_test(ranges_follow_s3),
         cmocka_unit_test(dates_are_read_with_their_zone_and_impossible_ones_refused),
         cmocka_unit_test(xml_keeps_text_as_text_and_refuses_entities_and_depth),
+        cmocka_unit_test(xml_may_declare_a_code_page),
         cmocka_unit_test(damaged_input_is_survived),
     };
     int failed = cmocka_run_group_tests(tests, NULL, NULL);

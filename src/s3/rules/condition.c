@@ -162,8 +162,9 @@ static int check_key(struct arena *arena, const struct test *test, const char *k
     for (size_t i = 0; i < json_list_size(values); i++) {
         const char *value = json_scalar(arena, json_list_item(values, i));
         if (!value || !suits(test->comparison->type, value))
-            return refuse(MalformedPolicy, "%s cannot compare '%s' with '%s'.",
-                          test->comparison->name, key, or_else(value, "a structure"));
+            return refuse(MalformedPolicy, "%s cannot compare '%s' with '%s'%s.",
+                          test->comparison->name, key, or_else(value, "a structure"),
+                          test->comparison->type == DATE ? "; write 2030-01-31T00:00:00Z" : "");
     }
     return 0;
 }

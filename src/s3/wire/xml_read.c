@@ -1,3 +1,6 @@
+#include <endian.h>
+#include <errno.h>
+#include <iconv.h>
 #include <limits.h>
 
 #include <expat.h>
@@ -84,6 +87,30 @@ static void on_doctype(void *context, const char *name, const char *system, cons
     stop(context, "a DOCTYPE is not allowed");
 }
 
+/* Expat knows UTF-8, UTF-16 and Latin-1. This adds the other code pages of one byte a character. */
+static int on_encoding(void *context, const char *name, XML_Encoding *encoding)
+{
+    iconv_t converter = iconv_open("UTF-32LE", name);
+    bool single = (intptr_t)converter != -1;
+    (void)context;
+    if (!single)
+        return XML_STATUS_ERROR;
+    for (size_t i = 0; i < COUNT_OF(encoding->map); i++) {
+        char byte = (char)i;
+        uint32_t point = 0;
+        char *in = &byte;
+        char *out = (char *)&point;
+        size_t in_size = 1;
+        size_t out_size = sizeof point;
+        if (iconv(converter, &in, &in_size, &out, &out_size) == (size_t)-1 && errno == EINVAL)
+            single = false;
+        iconv(converter, NULL, NULL, &out, &out_size);
+        encoding->map[i] = out_size ? -1 : (int)le32toh(point);
+    }
+    iconv_close(converter);
+    return single ? XML_STATUS_OK : XML_STATUS_ERROR;
+}
+
 int xml_parse(struct arena *arena, const char *bytes, size_t size, const char *root_name,
               struct xml **root)
 {
@@ -96,6 +123,7 @@ int xml_parse(struct arena *arena, const char *bytes, size_t size, const char *r
     XML_SetUserData(reading.parser, &reading);
     XML_SetElementHandler(reading.parser, on_start, on_end);
     XML_SetCharacterDataHandler(reading.parser, on_text);
+    XML_SetUnknownEncodingHandler(reading.parser, on_encoding, NULL);
     XML_SetStartDoctypeDeclHandler(reading.parser, on_doctype);
     int fault = 0;
     if (size > INT_MAX || XML_Parse(reading.parser, bytes, (int)size, XML_TRUE) != XML_STATUS_OK)
