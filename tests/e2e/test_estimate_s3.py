@@ -11,6 +11,7 @@ from urllib.parse import parse_qsl, quote, quote_plus, unquote
 import pytest
 
 from harness import KIB, MIB, free_port, random_bytes
+from s3_harness import BUCKET, Gateway, keys_of
 
 PAGE = 3
 ODD_KEYS = ["a b+c", "x/../y//z", "é&<%41>?#", "dir/"]
@@ -207,3 +208,17 @@ def test_a_profile_gives_what_the_variables_do_not(tool, server):
         "AWS_PROFILE": "work", "AWS_ACCESS_KEY_ID": None, "AWS_SECRET_ACCESS_KEY": None,
         "AWS_REGION": "here"})
     assert server.signed == ("here", "t")
+
+
+def test_a_real_gateway_is_read_as_the_mock_is(tool, server):
+    gateway, keys = Gateway.with_bucket(tool.init()), keys_of("ann")
+    for key, content in server.objects.items():
+        gateway.s3.put_object(Bucket=BUCKET, Key=key, Body=content)
+    words = ["estimate", f"s3://{BUCKET}", "--chunk-size", "32K"]
+    real = tool.json(*words, env={"AWS_ENDPOINT_URL": gateway.url,
+                                  "AWS_ACCESS_KEY_ID": keys.access_key,
+                                  "AWS_SECRET_ACCESS_KEY": keys.secret_key})
+    mock = tool.json(*words)
+    for field in ["total_objects", "examined_bytes", "distinct_object_bytes"]:
+        assert real["summary"][field] == mock["summary"][field]
+    assert real["chunk_sizes"][0]["unique_bytes"] == mock["chunk_sizes"][0]["unique_bytes"]
