@@ -312,7 +312,7 @@ int holder_users(struct slice value, uint64_t *users)
     return rc;
 }
 
-int holder_add_users(struct cas *cas, uint64_t id, struct slice value, int64_t change,
+int holder_add_users(uint64_t id, struct slice value, int64_t change, uint64_t released_ms,
                      struct batch *batch)
 {
     struct holder_key key = holder_key(HOLDER_PUBLISHED, id);
@@ -328,7 +328,7 @@ int holder_add_users(struct cas *cas, uint64_t id, struct slice value, int64_t c
         holder_row_set(HOLDER_PUBLISHED, id, &row, batch);
     } else {
         batch_remove(batch, KEY_SLICE(key));
-        row.number = cas->runtime->now_ms(cas->runtime);
+        row.number = released_ms;
         holder_row_set(HOLDER_RELEASED, id, &row, batch);
     }
     return buf_status(&batch->steps);

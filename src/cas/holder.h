@@ -63,8 +63,9 @@ struct holder_key holder_key(enum holder_state state, uint64_t id);
 int holder_users(struct slice value, uint64_t *users);
 
 /* Adds to a batch: a guard that the row still has `value`, and its users changed by `change`. The
- * batch that removes the last user releases the holder. EBADMSG if there are too few. */
-int holder_add_users(struct cas *cas, uint64_t id, struct slice value, int64_t change,
+ * batch that removes the last user releases the holder, as of released_ms, from which gc counts its
+ * delay. EBADMSG if there are too few. */
+int holder_add_users(uint64_t id, struct slice value, int64_t change, uint64_t released_ms,
                      struct batch *batch);
 
 #endif

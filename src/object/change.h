@@ -38,7 +38,7 @@ struct change {
     struct scope *scope;
     struct batch *batch;
     struct slice key;    /* of the object being changed; a change of many sets it for each */
-    uint64_t dropped_ms; /* when pages that lose their last user count as dropped */
+    uint64_t dropped_ms; /* when pages and holders that lose their last user count as dropped */
     bool guessed;        /* a row was taken to be absent, without a look */
 
     /* The rest belongs to change.c and ledger.c. */

@@ -209,8 +209,8 @@ static int count_holder(struct change *change, const struct standing *standing)
         if (standing->alias.size)
             batch_remove(change->batch, alias_key);
     }
-    return holder_add_users(change->scope->store->cas, standing->holder, standing->value,
-                            posting->users, change->batch);
+    return holder_add_users(standing->holder, standing->value, posting->users, change->dropped_ms,
+                            change->batch);
 }
 
 static int publish_holders(struct change *change)

@@ -19,7 +19,7 @@ struct digest_request {
 
 struct swap_request {
     const struct hapax_name *source, *target;
-    bool verify;
+    const struct swap_options *options;
     enum swap_outcome outcome;
 };
 
@@ -153,6 +153,23 @@ static bool are_twins(const struct content *a, const struct content *b)
            slice_equal(a->digest, b->digest);
 }
 
+static int compare_twins(struct hapax_store *store, const struct entry *a, const struct entry *b,
+                         const struct swap_options *options, bool *equal)
+{
+    uint64_t size = a->record.content.size;
+    int rc = 0;
+    for (uint64_t done = 0; rc == 0 && *equal && done < size; done += READ_WINDOW) {
+        struct scope scope = {.store = store};
+        uint64_t window = min_u64(READ_WINDOW, size - done);
+        for (int twin = 0; rc == 0 && options->pace && twin < 2; twin++)
+            rc = options->pace(options->context, window);
+        if (rc == 0)
+            rc = fetch_compare(&scope, a, done, b, done, window, equal);
+        scope_end(&scope);
+    }
+    return rc;
+}
+
 static int publish_swap(struct scope *scope, const struct entry *source, const struct entry *target,
                         const struct domain *domain)
 {
@@ -172,6 +189,7 @@ static int publish_swap(struct scope *scope, const struct entry *source, const s
     if (rc < 0)
         return entry_explain(scope, source, rc);
     record.content.lineage = source->record.content.lineage;
+    change->dropped_ms = 0; /* readers follow a swap, so no gc need wait for them */
     change_publish(change, holder);
     change_put(change, target, &record, LOSS_POSSIBLE);
     return change_commit(change);
@@ -202,8 +220,8 @@ static int swap_once(struct scope *scope, void *context)
         return 0;
 
     rc = domain_by_id(scope->store->cas, source->record.content.domain, &domain);
-    if (rc == 0 && (request->verify || domain->config.verify))
-        rc = fetch_compare(scope, source, 0, target, 0, source->record.content.size, &equal);
+    if (rc == 0 && (request->options->verify || domain->config.verify))
+        rc = compare_twins(scope->store, source, target, request->options, &equal);
     if (rc == 0 && equal)
         rc = publish_swap(scope, source, target, domain);
     request->outcome = rc < 0 ? SWAP_SOURCE_UNFIT : equal ? SWAP_DONE : SWAP_TARGET_UNFIT;
@@ -211,9 +229,10 @@ static int swap_once(struct scope *scope, void *context)
 }
 
 int object_swap(struct hapax_store *store, const struct hapax_name *source,
-                const struct hapax_name *target, bool verify, enum swap_outcome *outcome)
+                const struct hapax_name *target, const struct swap_options *options,
+                enum swap_outcome *outcome)
 {
-    struct swap_request request = {source, target, verify, SWAP_TARGET_UNFIT};
+    struct swap_request request = {source, target, options, SWAP_TARGET_UNFIT};
     int rc = scope_retry(store, swap_once, &request);
     *outcome = request.outcome;
     return rc;

@@ -52,11 +52,18 @@ enum swap_outcome {
     SWAP_TARGET_UNFIT, /* gone, or not the same bytes, domain and class */
 };
 
+struct swap_options {
+    bool verify;
+    pace_fn *pace; /* for the reads of a comparison; may be NULL */
+    void *context;
+};
+
 /* Makes target name the data of source, as chunked extents, under its revision. Both must have the
  * same kept digest. With verify, or in a domain that asks for it, their bytes are compared too:
  * that also proves that the source can still be read. Nothing that a user sees of either changes.
  */
 int object_swap(struct hapax_store *store, const struct hapax_name *source,
-                const struct hapax_name *target, bool verify, enum swap_outcome *outcome);
+                const struct hapax_name *target, const struct swap_options *options,
+                enum swap_outcome *outcome);
 
 #endif

@@ -191,7 +191,8 @@ static int prepare_swap(struct scope *scope, const struct trim *trim, const stru
     if (rc == 0)
         rc = holder_publish(holder, users, batch);
     if (rc == 0)
-        rc = holder_add_users(cas, old.holder, old.value, -(int64_t)users, batch);
+        rc = holder_add_users(old.holder, old.value, -(int64_t)users, store_now(scope->store),
+                              batch);
     batch_set(batch, key_of_id(scope, ROW_ALIAS, mark->id), id_bytes(scope, holder_id(holder)));
     return rc < 0 ? rc : scope_status(scope);
 }

@@ -99,7 +99,8 @@ void release(struct process *process, struct stored *stored)
     struct batch batch = {TEST_SHARD};
     struct buf value = {0};
     assert_ok(backend_get_one(process->backend, TEST_SHARD, KEY_SLICE(key), &value));
-    assert_ok(holder_add_users(process->cas, stored->holder, buf_slice(&value), -1, &batch));
+    assert_ok(holder_add_users(stored->holder, buf_slice(&value), -1,
+                               process->cas->runtime->now_ms(process->cas->runtime), &batch));
     assert_ok(apply_and_free(process->cas, &batch));
     buf_free(&value);
     buf_free(&stored->recipe);

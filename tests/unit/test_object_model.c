@@ -377,7 +377,8 @@ static void do_share(struct model *model, struct key *key)
     }
     assert_ok(object_digest(model->store, &key->name, NULL, NULL, &digest));
     assert_ok(object_digest(model->store, &twin->name, NULL, NULL, &digest));
-    assert_ok(object_swap(model->store, &key->name, &twin->name, false, &outcome));
+    assert_ok(object_swap(model->store, &key->name, &twin->name, &(struct swap_options){false},
+                          &outcome));
     assert_true(outcome == SWAP_DONE || outcome == SWAP_SHARED_ALREADY);
 }
 

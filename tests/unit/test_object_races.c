@@ -423,7 +423,8 @@ static int rival_swaps_the_data(struct race *race)
     put_bytes(&race->two, &second, whole(race));
     assert_ok(object_digest(race->two.store, &first, NULL, NULL, &digest));
     assert_ok(object_digest(race->two.store, &second, NULL, NULL, &digest));
-    assert_ok(object_swap(race->two.store, &second, &first, true, &outcome));
+    assert_ok(
+        object_swap(race->two.store, &second, &first, &(struct swap_options){true}, &outcome));
     assert_int_equal(outcome, SWAP_DONE);
     return rival_gc(race);
 }
