@@ -59,9 +59,11 @@ struct hapax_dedup_work_options {
  * is free for another worker. Without a domain's key it skips that domain's objects. */
 int hapax_dedup_work(struct hapax_store *store, const struct hapax_dedup_work_options *options);
 
-/* Workers obey within a second. ESRCH if no scan is in progress. What was merged stays merged. */
+/* Workers obey within a second. ESRCH if no scan is in progress. */
 int hapax_dedup_pause(struct hapax_store *store);
 int hapax_dedup_resume(struct hapax_store *store);
+
+/* Ends the scan, if one is in progress, and removes its slabs. What was merged stays merged. */
 int hapax_dedup_abort(struct hapax_store *store);
 
 enum hapax_dedup_limit {

@@ -1,3 +1,4 @@
+subdir('dedup')
 subdir('estimate')
 lib_sources += files('backup.c')
 lib_sources += files(
