@@ -7,6 +7,7 @@ extern const struct command bucket_commands[];
 extern const struct command cas_commands[];
 extern const struct command class_commands[];
 extern const struct command copy_commands[];
+extern const struct command dedup_commands[];
 extern const struct command domain_commands[];
 extern const struct command edit_commands[];
 extern const struct command estimate_commands[];
@@ -30,6 +31,7 @@ const struct section sections[] = {
       snap_commands}},
     {"Content by fingerprint", {cas_commands}},
     {"Tiering", {tier_commands}},
+    {"Background dedup", {dedup_commands}},
     {"Estimates", {estimate_commands}},
     {"Serving", {user_commands, serve_commands}},
     {"Help", {help_commands}},

@@ -22,6 +22,8 @@ struct options {
     uint64_t max_connections;
     uint64_t idle_timeout_ms;
     uint64_t drain_timeout_ms;
+    uint64_t dedup_every_ms;
+    uint64_t dedup_poll_ms;
     uint64_t gc_every_ms;
     uint64_t gc_delay_ms;
     uint64_t lifecycle_every_ms;

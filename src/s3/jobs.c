@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "dedup.h"
+
 static bool keep_going(void *context, uint64_t done, uint64_t total)
 {
     (void)done, (void)total;
@@ -32,6 +34,7 @@ static const struct job {
     size_t period; /* where in struct options; a period of 0 turns the job off */
     int (*run)(struct gateway *gateway);
 } table[] = {
+    {"dedup", offsetof(struct options, dedup_poll_ms), join_dedup},
     {"gc", offsetof(struct options, gc_every_ms), collect_garbage},
     {"lifecycle", offsetof(struct options, lifecycle_every_ms), expire_all},
 };

@@ -45,6 +45,7 @@ s3_sources = files(
   'access.c',
   'body.c',
   'digests.c',
+  'dedup.c',
   'exchange.c',
   'expire.c',
   'facts.c',

@@ -47,6 +47,8 @@ static int check_serve(const struct call *call)
 {
     if (option_given(call, "tls-cert") != option_given(call, "tls-key"))
         return fail_usage("give both --tls-cert and --tls-key, or neither");
+    if (option_number(call, "dedup-every", 0) && !option_number(call, "dedup-poll", 1))
+        return fail_usage("--dedup-every needs a --dedup-poll above 0");
     return 0;
 }
 
@@ -90,6 +92,10 @@ static const struct option_spec serve_options[] = {
      "close a connection that is silent for so long (default: 60s)"},
     {"drain-timeout", OPTION_DURATION, "DURATION",
      "after SIGTERM, wait so long for requests (default: 30s)"},
+    {"dedup-every", OPTION_DURATION, "DURATION",
+     "start 'dedup exec' this often, once across all gateways (default: never)"},
+    {"dedup-poll", OPTION_DURATION, "DURATION",
+     "look for a dedup scan to work on this often (default: 1s); 0 is never"},
     {"gc-every", OPTION_DURATION, "DURATION", "run gc this often (default: 10m); 0 is never"},
     {"gc-delay", OPTION_DURATION, "DURATION",
      "keep released data for so long, for downloads in progress (default: 2h)"},
