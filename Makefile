@@ -15,10 +15,12 @@ OPTIONS = --prefix="$$(realpath -ms "$(PREFIX:~%=$(HOME)%)")" --libdir=$(LIBDIR)
 	-Drados=$(RADOS) -Dnbd=$(NBD) -Dwerror=$(WERROR) -Db_sanitize=$(SANITIZE) \
 	$(if $(filter none,$(SANITIZE)),,-Doptimization=1 -Db_lundef=false)
 
+# The unit tests join a build directory with its first `make test`.
 define build
 	@scripts/need build $(1)
 	@scripts/need --optional $(OPTIONAL)
-	@scripts/configure $(BUILD) $(OPTIONS)
+	@scripts/configure $(BUILD) $(OPTIONS) \
+		-Dtests=$(if $(filter test,$(1))$(wildcard $(BUILD)/tests),true,false)
 	@ninja -C $(BUILD)
 endef
 

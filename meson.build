@@ -24,6 +24,11 @@ add_project_arguments(
   language: 'c',
 )
 
+if get_option('b_sanitize') != 'none' and cc.get_id() == 'gcc'
+  # The instrumentation misleads this warning; the plain build still gives it.
+  add_project_arguments('-Wno-maybe-uninitialized', language: 'c')
+endif
+
 public_includes = include_directories('include')
 lib_includes = include_directories('include', 'src')
 lib_sources = []
@@ -138,4 +143,7 @@ custom_target(
 )
 
 subdir('bench')
+if not get_option('tests')
+  subdir_done()
+endif
 subdir('tests/unit')
