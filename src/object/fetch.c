@@ -138,13 +138,8 @@ int fetch_map(struct hapax_store *store, const struct entry *entry, uint64_t off
 int fetch_extents(struct scope *scope, const struct entry *entry, uint64_t offset, uint64_t size,
                   extent_list *extents)
 {
-    piece_list pieces = {0};
     entry = entry_data(entry);
-    int rc =
-        manifest_collect(scope, entry->shard, entry->record.content.root, offset, size, 0, &pieces);
-    VEC_EACH (piece, &pieces)
-        extent_append(scope, extents, &piece->extent);
-    return rc < 0 ? rc : scope_status(scope);
+    return manifest_extents(scope, entry->shard, entry->record.content.root, offset, size, extents);
 }
 
 int fetch_compare(struct scope *scope, const struct entry *a, uint64_t a_offset,

@@ -24,6 +24,7 @@ struct collection {
     struct scope *scope;
     piece_list *pieces;
     size_t limit;
+    extent_list *extents;
     struct slice last[SIDES];
 };
 
@@ -129,22 +130,43 @@ int manifest_walk(struct hapax_store *store, struct shard shard, struct slice ro
     return rc < 0 || !size ? rc : walk_node(&walk, &node, 0);
 }
 
-static int collect_piece(void *context, const struct piece *piece)
+/* The extent, with recipes that last as long as the scope. */
+static struct extent keep_extent(struct collection *collection, struct extent extent)
 {
-    struct collection *collection = context;
-    struct piece *kept = SCOPE_PUSH(collection->scope, collection->pieces);
-    if (!kept)
-        return fail_memory();
-    *kept = *piece;
     for (int side = 0; side < SIDES; side++) {
-        struct slice *recipe = &kept->extent.side[side].recipe;
+        struct slice *recipe = &extent.side[side].recipe;
         if (!recipe->size)
             continue;
         if (!slice_equal(*recipe, collection->last[side]))
             collection->last[side] = scope_copy(collection->scope, *recipe);
         *recipe = collection->last[side];
     }
+    return extent;
+}
+
+static int collect_piece(void *context, const struct piece *piece)
+{
+    struct collection *collection = context;
+    struct piece *kept = SCOPE_PUSH(collection->scope, collection->pieces);
+    if (!kept)
+        return fail_memory();
+    *kept = (struct piece){piece->offset, keep_extent(collection, piece->extent)};
     return collection->pieces->count == collection->limit;
+}
+
+static int collect_extent(void *context, const struct piece *piece)
+{
+    struct collection *collection = context;
+    struct extent kept = keep_extent(collection, piece->extent);
+    extent_append(collection->scope, collection->extents, &kept);
+    return scope_status(collection->scope);
+}
+
+int manifest_extents(struct scope *scope, struct shard shard, struct slice root, uint64_t offset,
+                     uint64_t size, extent_list *extents)
+{
+    struct collection collection = {.scope = scope, .extents = extents};
+    return manifest_walk(scope->store, shard, root, offset, size, collect_extent, &collection);
 }
 
 int manifest_collect(struct scope *scope, struct shard shard, struct slice root, uint64_t offset,

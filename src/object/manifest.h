@@ -100,4 +100,8 @@ int manifest_walk(struct hapax_store *store, struct shard shard, struct slice ro
 int manifest_collect(struct scope *scope, struct shard shard, struct slice root, uint64_t offset,
                      uint64_t size, size_t limit, piece_list *pieces);
 
+/* The same, appended without their offsets. */
+int manifest_extents(struct scope *scope, struct shard shard, struct slice root, uint64_t offset,
+                     uint64_t size, extent_list *extents);
+
 #endif

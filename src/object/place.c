@@ -6,6 +6,8 @@
 
 #define RANGES_AT_ONCE 8192
 
+typedef VEC(struct recipe_range) range_list;
+
 /* Gathers reads into a window, and passes each full one to a stream. */
 struct transfer {
     struct scope *scope;
@@ -95,30 +97,51 @@ int place_bytes(struct scope *scope, const struct placement *placement, struct h
     return rc;
 }
 
+int ranges_compare(const void *left, const void *right)
+{
+    const struct recipe_range *a = left, *b = right;
+    int order = a->recipe.data == b->recipe.data ? 0 : slice_compare(a->recipe, b->recipe);
+    return order ? order : compare_u64(a->offset, b->offset);
+}
+
+bool range_absorb(struct recipe_range *range, const struct recipe_range *next)
+{
+    if (!slice_equal(range->recipe, next->recipe) || next->offset < range->offset ||
+        next->offset > range->offset + range->size)
+        return false;
+    range->size = max_u64(range->size, next->offset + next->size - range->offset);
+    return true;
+}
+
+/* Scattered writes name one recipe in many places, and each range costs a walk of it. */
+static void gather_ranges(struct scope *scope, const extent_list *extents, range_list *ranges)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < SIDES * extents->count; i++) {
+        const struct extent *extent = &extents->items[i / SIDES];
+        const struct reference *from = &extent->side[i % SIDES];
+        struct recipe_range *range = from->holder ? SCOPE_PUSH(scope, ranges) : NULL;
+        if (range)
+            *range = (struct recipe_range){from->recipe, from->offset, extent->size};
+    }
+    VEC_SORT(ranges, ranges_compare);
+    VEC_EACH (next, ranges)
+        if (!count || !range_absorb(&ranges->items[count - 1], next))
+            ranges->items[count++] = *next;
+    ranges->count = count;
+}
+
 int place_hold(struct scope *scope, const struct domain *domain, struct holder *holder,
                extent_list *extents)
 {
-    VEC(struct recipe_range) ranges = {0};
-    struct slice first = NO_BYTES;
-    bool sole = true;
-    int rc = 0;
-    for (size_t i = 0; rc == 0 && i < extents->count; i++) {
-        for (int side = 0; side < SIDES; side++) {
-            const struct reference *from = &extents->items[i].side[side];
-            struct recipe_range *range = from->holder ? SCOPE_PUSH(scope, &ranges) : NULL;
-            if (!range)
-                continue;
-            *range = (struct recipe_range){from->recipe, from->offset, extents->items[i].size};
-            first = first.size ? first : from->recipe;
-            sole &= slice_equal(first, from->recipe);
-        }
-        rc = scope_status(scope);
-        if (rc == 0 && ranges.count &&
-            (ranges.count >= RANGES_AT_ONCE || i + 1 == extents->count)) {
-            rc = cas_hold(scope->store->cas, domain, ranges.items, ranges.count, holder);
-            ranges.count = 0;
-        }
-    }
+    range_list ranges = {0};
+    gather_ranges(scope, extents, &ranges);
+    int rc = scope_status(scope);
+    bool sole =
+        !ranges.count || slice_equal(ranges.items[0].recipe, ranges.items[ranges.count - 1].recipe);
+    for (size_t done = 0; rc == 0 && done < ranges.count; done += RANGES_AT_ONCE)
+        rc = cas_hold(scope->store->cas, domain, ranges.items + done,
+                      min_u64(RANGES_AT_ONCE, ranges.count - done), holder);
     for (size_t i = 0; rc == 0 && i < SIDES * extents->count; i++) {
         struct reference *held = &extents->items[i / SIDES].side[i % SIDES];
         if (held->holder)

@@ -28,6 +28,11 @@ struct extent extent_written(const struct placement *placement, const struct hol
 int place_bytes(struct scope *scope, const struct placement *placement, struct holder *holder,
                 struct slice bytes, struct extent *extent, uint64_t *stored_bytes);
 
+/* By recipe, then offset. */
+int ranges_compare(const void *left, const void *right);
+/* Grows a range over the next, if that starts within it or at its end. */
+bool range_absorb(struct recipe_range *range, const struct recipe_range *next);
+
 /* Holds what the extents name, and makes them name the holder. EAGAIN; they are then unchanged. */
 int place_hold(struct scope *scope, const struct domain *domain, struct holder *holder,
                extent_list *extents);

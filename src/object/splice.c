@@ -151,12 +151,17 @@ int manifest_splice(struct change *change, struct slice *root, const struct piec
 int manifest_build(struct change *change, const struct extent *extents, size_t count,
                    struct slice *root)
 {
-    extent_list joined = {0};
+    extent_list joined = {0}, above = {0};
     struct extent rest = {.size = MANIFEST_SPAN};
     for (size_t i = 0; i < count; i++) {
+        if (joined.count == NODE_MAX * NODE_MAX)
+            make_pages(change, 0, &joined, &above);
         extent_append(change->scope, &joined, &extents[i]);
         rest.size -= extents[i].size;
     }
     extent_append(change->scope, &joined, &rest);
-    return make_root(change, 0, joined, root);
+    if (!above.count)
+        return make_root(change, 0, joined, root);
+    make_pages(change, 0, &joined, &above);
+    return make_root(change, 1, above, root);
 }

@@ -1,7 +1,7 @@
 #include "object/trim.h"
 
 #include "cas/read.h"
-#include "object/change.h"
+#include "object/place.h"
 
 #define MARKS_AT_ONCE 65536 /* for one walk of a key */
 #define SWAPS_AT_ONCE 64
@@ -39,9 +39,7 @@ static int compare_marks(const void *a, const void *b)
 static int compare_reached(const void *left, const void *right)
 {
     const struct reached *a = left, *b = right;
-    int order = a->id != b->id ? compare_u64(a->id, b->id)
-                               : slice_compare(a->range.recipe, b->range.recipe);
-    return order ? order : compare_u64(a->range.offset, b->range.offset);
+    return a->id != b->id ? compare_u64(a->id, b->id) : ranges_compare(&a->range, &b->range);
 }
 
 static void join_ranges(struct trim *trim)
@@ -50,11 +48,7 @@ static void join_ranges(struct trim *trim)
     VEC_SORT(&trim->reached, compare_reached);
     VEC_EACH (next, &trim->reached) {
         struct reached *last = count ? &trim->reached.items[count - 1] : NULL;
-        if (last && last->id == next->id && slice_equal(last->range.recipe, next->range.recipe) &&
-            next->range.offset <= last->range.offset + last->range.size)
-            last->range.size = max_u64(last->range.size,
-                                       next->range.offset + next->range.size - last->range.offset);
-        else
+        if (!last || last->id != next->id || !range_absorb(&last->range, &next->range))
             trim->reached.items[count++] = *next;
     }
     trim->joined = trim->reached.count = count;
