@@ -50,7 +50,7 @@ int attributes_apply(struct scope *scope, struct slice *stored, struct hapax_att
         return 0;
     struct hapax_attributes old;
     int rc = attributes_decode(scope, *stored, &old);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     size_t count = old.count + changes.count;
     struct ranked *all = scope_alloc(scope, count * sizeof *all);

@@ -104,7 +104,7 @@ static int describe_bucket(struct bucket *bucket)
         rc = class_by_id(cas, record->storage_class, &bucket->storage_class);
     if (rc == 0 && record->chunk_class)
         rc = class_by_id(cas, record->chunk_class, &bucket->chunk_class);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     bucket->gate = gate_value(memory, record->number, false);
     bucket->public.name = scope_text(memory, record->name);
@@ -157,11 +157,11 @@ void bucket_forget(struct hapax_store *store, const char *name)
 int bucket_load(struct scope *scope, const char *name, const struct bucket **bucket)
 {
     int rc = check_bucket_name(name);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct slice row = bucket_key(scope, name);
     rc = scope_get(scope, NAMES_SHARD, &row, &row, 1);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (!row.size) {
         bucket_forget(scope->store, name);
@@ -175,8 +175,9 @@ int bucket_load(struct scope *scope, const char *name, const struct bucket **buc
 
 int bucket_cached(struct scope *scope, const char *name, const struct bucket **bucket)
 {
+    name = name ? name : "";
     struct cache_item *item =
-        name ? cache_get(scope->store->bucket_cache, hash_quick(plain_name(name), 0), 0) : NULL;
+        cache_get(scope->store->bucket_cache, hash_quick(plain_name(name), 0), 0);
     if (item && scope_retain(scope, item) < 0)
         return -ENOMEM;
     *bucket = (const struct bucket *)item;
@@ -188,12 +189,12 @@ int bucket_cached(struct scope *scope, const char *name, const struct bucket **b
 int bucket_current(struct scope *scope, const char *name, const struct bucket **bucket)
 {
     int rc = bucket_cached(scope, name, bucket);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct slice gate = GATE_KEY;
     struct shard shard = layout_shard((*bucket)->record.layout, runtime_id(scope->store->runtime));
     rc = scope_get(scope, shard, &gate, &gate, 1);
-    return rc < 0 || slice_equal(gate, (*bucket)->gate) ? rc : bucket_load(scope, name, bucket);
+    return rc != 0 || slice_equal(gate, (*bucket)->gate) ? rc : bucket_load(scope, name, bucket);
 }
 
 struct shard bucket_shard(const struct bucket *bucket, struct slice key)
@@ -243,7 +244,7 @@ static int move_gates(struct scope *scope, void *context)
         refused |= batches[i].result == -ECANCELED;
         batch_free(&batches[i]);
     }
-    return rc < 0 ? rc : refused ? RETRY : passed;
+    return rc != 0 ? rc : refused ? RETRY : passed;
 }
 
 int bucket_move_gates(struct hapax_store *store, struct layout layout, uint32_t number, bool closed)
@@ -275,7 +276,7 @@ int bucket_check_gate(struct scope *scope, const struct bucket *bucket, struct s
     if (slice_equal(gate, bucket->gate))
         return 0;
     int rc = bucket_load(scope, bucket->public.name, &bucket);
-    if (rc < 0 || bucket->record.layout.table != shard.table)
+    if (rc != 0 || bucket->record.layout.table != shard.table)
         return rc < 0 ? rc : RETRY;
     if (gate.size != GATE_SIZE)
         return fail(EBADMSG, "shard %u of bucket '%s' has lost its gate", shard.index,

@@ -124,7 +124,7 @@ static int apply_request(struct scope *scope, const struct request *request,
     int rc = check_settings(config);
     if (rc == 0)
         rc = choose_names(scope, request, record);
-    return rc < 0 ? rc : attributes_apply(scope, &record->attributes, wanted->attributes);
+    return rc != 0 ? rc : attributes_apply(scope, &record->attributes, wanted->attributes);
 }
 
 /* Takes the next table, and notes it so that gc finds its gates if the bucket is never named. */
@@ -134,7 +134,7 @@ static int reserve_table(struct scope *scope, const char *name, struct bucket_re
     struct slice values[2];
     struct batch *batch = scope_batch(scope, NAMES_SHARD, BATCH_LAZY);
     int rc = batch ? scope_get(scope, NAMES_SHARD, keys, values, 2) : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (values[0].size)
         return fail_because(EEXIST, HAPAX_REASON_BUCKET_EXISTS, "bucket '%s' exists already", name);
@@ -186,7 +186,7 @@ static int create_bucket(struct scope *scope, void *context)
         rc = reserve_table(scope, request->name, &record);
     if (rc == 0)
         rc = write_first_gates(scope, record.layout);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
 
     struct batch *batch = scope_batch(scope, NAMES_SHARD, 0);
@@ -211,7 +211,7 @@ int hapax_bucket_create(struct hapax_store *store, const char *name,
     int rc = check_bucket_name(name);
     if (rc == 0 && request.config->shards > SHARDS_MAX)
         return fail(EINVAL, "a bucket has at most %d shards", SHARDS_MAX);
-    return rc < 0 ? rc : scope_retry(store, create_bucket, &request);
+    return rc != 0 ? rc : scope_retry(store, create_bucket, &request);
 }
 
 static int set_bucket(struct scope *scope, void *context)
@@ -221,11 +221,11 @@ static int set_bucket(struct scope *scope, void *context)
     int rc = bucket_load(scope, request->name, &bucket);
     if (rc == 0)
         rc = check_bucket_revision(bucket, request->if_revision);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct bucket_record record = bucket->record;
     rc = apply_request(scope, request, &record);
-    return rc < 0 ? rc : bucket_write(scope, bucket, record);
+    return rc != 0 ? rc : bucket_write(scope, bucket, record);
 }
 
 int hapax_bucket_set(struct hapax_store *store, const char *name,
@@ -342,7 +342,7 @@ static int remove_bucket(struct scope *scope, void *name)
         rc = bucket_write(scope, bucket, bucket->record);
         return rc < 0 ? rc : RETRY;
     }
-    return rc < 0 ? rc : remove_name(scope, bucket);
+    return rc != 0 ? rc : remove_name(scope, bucket);
 }
 
 int hapax_bucket_remove(struct hapax_store *store, const char *name)

@@ -51,7 +51,7 @@ static int abandon_upload(struct scope *scope, void *context)
     struct change *change = begin_chore(scope, chore);
     struct entry *upload;
     int rc = change ? entry_read(scope, &chore->like, chore->row.key, &upload) : fail_memory();
-    if (rc < 0 || !upload->record.revision)
+    if (rc != 0 || !upload->record.revision)
         return rc;
     upload_close(change, upload);
     return change_commit(change);
@@ -93,7 +93,7 @@ static int unpin(struct scope *scope, struct chore *chore, struct slice anchor)
     struct change *change = begin_chore(scope, chore);
     struct entry *pinned;
     int rc = change ? find_pinned(scope, chore, anchor, &pinned) : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct scan pins = {chore->like.shard, row_key(scope, ROW_PIN, change->key, anchor),
                         .limit = 2};
@@ -102,7 +102,7 @@ static int unpin(struct scope *scope, struct chore *chore, struct slice anchor)
     VEC_EACH (pin, &pins.rows)
         has_others |= !slice_equal(pin->key, chore->row.key);
     scan_free(&pins);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     batch_remove(change->batch, chore->row.key);
     if (pinned && !has_others && entry_tag(pinned) == ROW_HIDDEN) {
@@ -124,7 +124,8 @@ static int check_pin(struct scope *scope, void *context)
         return fail(EBADMSG, "a pin is damaged");
     struct shard source = {load_u32(value.data), load_u32(value.data + 4)};
     int rc = read_holder(scope, source, load_u64(suffix.data + 8), rows);
-    return rc < 0 || rows[0].size || rows[1].size ? rc : unpin(scope, chore, SLICE(suffix.data, 8));
+    return rc != 0 || rows[0].size || rows[1].size ? rc
+                                                   : unpin(scope, chore, SLICE(suffix.data, 8));
 }
 
 /* Pages that were written ahead of a publish that can no longer come. */
@@ -137,7 +138,7 @@ static int drop_staged(struct scope *scope, void *context)
     struct batch *batch = scope_batch(scope, chore->like.shard, BATCH_FREES);
     int rc = batch ? read_holder(scope, batch->shard, load_u64(chore->row.key.data + 1), rows)
                    : fail_memory();
-    if (rc < 0 || rows[0].size)
+    if (rc != 0 || rows[0].size)
         return rc;
     batch_guard(batch, chore->row.key, ids);
     batch_remove(batch, chore->row.key);
@@ -165,7 +166,7 @@ static int free_pages(struct scope *scope, struct chore *chore, const struct sca
         due[count++] = *row;
     }
     int rc = scope_get(scope, change->batch->shard, pages, pages, count);
-    if (rc < 0 || !count)
+    if (rc != 0 || !count)
         return rc;
     for (size_t i = 0; i < count; i++) {
         change->key = row_object_key(due[i].key);
@@ -221,7 +222,7 @@ static int read_removed(struct scope *scope, const struct walk_table *table, str
     note->key = key_of_id(scope, NAME_REMOVED, table->layout.table);
     *record = (struct bucket_record){.number = 1};
     int rc = scope_get(scope, NAMES_SHARD, &note->key, &note->value, 1);
-    return rc < 0 || !note->value.size ? rc : bucket_record_decode(note->value, record);
+    return rc != 0 || !note->value.size ? rc : bucket_record_decode(note->value, record);
 }
 
 static int is_removed(struct scope *scope, void *table)
@@ -229,7 +230,7 @@ static int is_removed(struct scope *scope, void *table)
     struct bucket_record record;
     struct row note;
     int rc = read_removed(scope, table, &note, &record);
-    return rc < 0 ? rc : record.number == 0;
+    return rc != 0 ? rc : record.number == 0;
 }
 
 int object_gc_shard(struct hapax_store *store, const struct walk_table *table, uint32_t shard,
@@ -270,7 +271,7 @@ static int forget_table(struct scope *scope, void *context)
     struct bucket_record record;
     struct row note;
     int rc = batch ? read_removed(scope, chore->table, &note, &record) : fail_memory();
-    if (rc < 0 || !note.value.size)
+    if (rc != 0 || !note.value.size)
         return rc;
     batch_guard(batch, note.key, note.value);
     if (record.number) {
@@ -280,7 +281,7 @@ static int forget_table(struct scope *scope, void *context)
         record.number = 0;
         batch_set(batch, note.key, bucket_record_encode(scope, &record));
         rc = batch_commit(scope, batch, NO_BYTES, NO_BYTES);
-        return rc < 0 ? rc : RETRY;
+        return rc != 0 ? rc : RETRY;
     }
     for (uint32_t i = 0; rc == 0 && i < layout.shards; i++)
         rc = backend_each(store->backend, (struct shard){layout.table, i}, NO_BYTES, refuse_row,

@@ -74,7 +74,7 @@ static int join_parts(const struct completion *completion, const entry_list *sto
 {
     int rc = 0;
     for (size_t i = 0, next = 0; rc == 0 && i < completion->count; i++) {
-        struct hapax_part part = {0};
+        struct hapax_part part = {.etag = "", .checksum = ""};
         while (rc == 0 && next < stored->count && part.number < completion->parts[i].number)
             rc = part_describe(joined->change->scope, stored->items[next++], &part);
         if (rc == 0)
@@ -102,7 +102,7 @@ static int join_content(struct change *change, const struct completion *completi
         rc = secret_open(scope, content, &secret);
     if (rc == 0)
         rc = domain_by_id(scope->store->cas, content->domain, &domain);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     rc = domain_seal(scope->store->cas, domain, PARTS_PURPOSE, list, &sealed);
     content->parts_page = change_add_page(change, scope_take(scope, &sealed));
@@ -118,7 +118,7 @@ static int join_content(struct change *change, const struct completion *completi
         rc = attributes_apply(scope, &secret.attributes, completion->commit->attributes);
     if (rc == 0)
         rc = secret_close(scope, &secret, content);
-    return rc < 0
+    return rc != 0
                ? rc
                : manifest_build(change, joined.extents.items, joined.extents.count, &content->root);
 }
@@ -146,8 +146,8 @@ static int complete_upload(struct scope *scope, void *context)
     /* A rival that has just completed it took the parts along. */
     if (rc == 0)
         rc = entry_read(scope, upload, upload->row_key, &again);
-    if (rc < 0 || !again->record.revision)
-        return rc < 0 ? rc : RETRY;
+    if (rc != 0 || !again->record.revision)
+        return rc != 0 ? rc : RETRY;
 
     struct change *change = change_begin(scope, upload);
     if (!change)
@@ -158,7 +158,7 @@ static int complete_upload(struct scope *scope, void *context)
     rc = join_content(change, completion, &stored, &record.content);
     if (rc == 0)
         rc = publish_version(change, upload->head, &record, LOSS_POSSIBLE);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     record_result(scope, &record, completion->result);
     /* With no witness a doubt leads to another try, which knows a repeated call. */

@@ -24,7 +24,7 @@ static size_t digest_size(const struct domain *domain)
 static int find_domain(struct hapax_store *store, const char *name, const struct domain **domain)
 {
     int rc = domain_by_name(store->cas, name ? name : DEFAULT_DOMAIN, domain);
-    return rc < 0 ? rc : domain_check_key(*domain);
+    return rc != 0 ? rc : domain_check_key(*domain);
 }
 
 static int parse_address(struct hapax_store *store, const char *domain, const char *fingerprint,
@@ -51,7 +51,7 @@ static int read_content(struct scope *scope, const struct address *address, stru
     struct address blinded = *address;
     char hex[HAPAX_FINGERPRINT_MAX + 1];
     int rc = domain_blind(address->domain, blinded.digest, digest_size(address->domain));
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     hex_encode(SLICE(blinded.digest, digest_size(address->domain)), hex);
     struct slice key = scope_join(scope, domain_prefix(scope, address->domain), slice_of_text(hex));
@@ -64,7 +64,7 @@ static int find_content(struct scope *scope, const void *context, struct entry *
     const struct address *address = context;
     char hex[HAPAX_FINGERPRINT_MAX + 1];
     int rc = read_content(scope, address, entry);
-    if (rc < 0 || (*entry)->record.revision)
+    if (rc != 0 || (*entry)->record.revision)
         return rc;
     hex_encode(SLICE(address->digest, digest_size(address->domain)), hex);
     return fail_because(ENOENT, HAPAX_REASON_NO_CONTENT, "no content with fingerprint %s", hex);
@@ -123,7 +123,7 @@ static int publish_content(struct scope *scope, struct hapax_writer *writer)
     if (writer->hasher)
         return fail(EINVAL, "content is committed by hapax_cas_commit");
     int rc = read_content(scope, address, &old);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct change *change = change_begin(scope, old);
     if (!change)
@@ -140,7 +140,7 @@ static int publish_content(struct scope *scope, struct hapax_writer *writer)
     rc = writer_content(writer, change, old, scope_take(scope, &attributes), &record.content);
     if (rc == 0 && old->record.revision && address->domain->config.verify)
         rc = check_same(change, old, &record);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     change_put(change, old, &record, LOSS_POSSIBLE);
     describe_content(address, &record, address->content);
@@ -153,7 +153,7 @@ int hapax_cas_writer_open(struct hapax_store *store, const char *domain,
                           struct hapax_writer **writer)
 {
     int rc = writer_create(store, &content_kind, NULL, sizeof(struct address), writer);
-    if (rc < 0)
+    if (rc != 0)
         return writer_opened(writer, rc);
     struct address *address = (*writer)->context;
     (*writer)->has_crc = false;
@@ -195,7 +195,7 @@ int hapax_cas_reader_open(struct hapax_store *store, const char *domain, const c
     struct address address = {0};
     int rc = parse_address(store, domain, fingerprint, &address);
     *reader = NULL;
-    return rc < 0 ? rc : reader_open(store, find_content, &address, reader);
+    return rc != 0 ? rc : reader_open(store, find_content, &address, reader);
 }
 
 static int count_once(struct scope *scope, void *context)
@@ -203,7 +203,7 @@ static int count_once(struct scope *scope, void *context)
     const struct address *address = context;
     struct entry *entry;
     int rc = find_content(scope, address, &entry);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct record record = entry->record;
     record.refcount += (uint64_t)address->step;
@@ -226,7 +226,7 @@ static int count_content(struct hapax_store *store, const char *domain, const ch
 {
     struct address address = {.step = step, .content = content};
     int rc = parse_address(store, domain, fingerprint, &address);
-    return rc < 0 ? rc : scope_retry(store, count_once, &address);
+    return rc != 0 ? rc : scope_retry(store, count_once, &address);
 }
 
 int hapax_cas_up(struct hapax_store *store, const char *domain, const char *fingerprint,
@@ -256,7 +256,7 @@ static int show_content(struct scope *scope, struct address *address, struct sli
     int rc = record_decode(value, &record);
     if (rc == 0)
         rc = secret_open(scope, &record.content, &secret);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct cursor in = CURSOR(secret.attributes);
     cursor_sized(&in);
@@ -277,7 +277,7 @@ int hapax_cas_list(struct hapax_store *store, const char *domain, hapax_content_
     struct shard shard;
     struct row row;
     int rc = find_domain(store, domain, &address.domain);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct merge *merge = merge_open(&scope, store->cas->counts, SLICE(&tag, 1),
                                      domain_prefix(&scope, address.domain), 0);

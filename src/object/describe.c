@@ -27,7 +27,7 @@ static int describe_secrets(struct scope *scope, const struct entry *entry,
     if (rc == 0 && label != entry)
         rc = secret_open(scope, &label->record.content, &shown);
     object->is_sealed = rc == -ENOKEY || rc == -EKEYREJECTED;
-    if (rc < 0)
+    if (rc != 0)
         return object->is_sealed ? 0 : rc;
     object->etag = scope_text(scope, shown.etag);
     object->checksum = scope_text(scope, shown.checksum);
@@ -46,7 +46,7 @@ static int describe_storage(struct scope *scope, const struct record *record,
         rc = class_by_id(scope->store->cas, content->storage_class, &storage_class);
     if (rc == 0)
         rc = manifest_decode(content->root, MANIFEST_SPAN, &root);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct usage usage = extents_usage(root.extents, root.count);
     if (content->is_tiny)
@@ -93,7 +93,7 @@ int entry_describe(struct scope *scope, const struct entry *entry, struct hapax_
     int rc = entry_is_live(entry) ? describe_storage(scope, record, object) : 0;
     if (rc == 0)
         rc = describe_secrets(scope, entry, object);
-    return rc < 0 ? rc : scope_status(scope);
+    return rc != 0 ? rc : scope_status(scope);
 }
 
 void record_result(struct scope *scope, const struct record *record, struct hapax_result *result)

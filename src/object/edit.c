@@ -117,7 +117,7 @@ static int splice_edits(struct change *change, struct hapax_writer *writer, stru
     };
     piece_list pieces = {0};
     int rc = canvas.strokes && canvas.bounds ? draw_strokes(request, &canvas) : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (flatten(scope, &canvas, writer->extents.items, &pieces) < writer->size)
         change_mark(change, holder_id(writer->holder.holder));
@@ -162,7 +162,7 @@ static int locate_edit(struct scope *scope, struct hapax_writer *writer, struct 
     int rc = entry_find(scope, &writer->name, FIND_ANY, &entry);
     if (rc == 0)
         rc = check_condition(scope, entry, &request->options.condition);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (request->options.fence && request->options.fence != entry->record.state.fence)
         return fail_because(ECANCELED, HAPAX_REASON_FENCED, "'%s/%.*s' has another writer now",
@@ -171,7 +171,7 @@ static int locate_edit(struct scope *scope, struct hapax_writer *writer, struct 
     request->named = entry;
     *where = (struct entry *)entry_data(entry);
     rc = redirect_check_open(scope, entry);
-    return rc < 0 ? rc : place_edit(scope, request, *where, placement);
+    return rc != 0 ? rc : place_edit(scope, request, *where, placement);
 }
 
 static int publish_edit(struct scope *scope, struct hapax_writer *writer)
@@ -188,7 +188,7 @@ static int publish_edit(struct scope *scope, struct hapax_writer *writer)
         rc = start_record(data, &record);
     if (rc == 0)
         rc = secret_open(scope, &data->record.content, &secret);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct change *change = change_begin(scope, data);
     if (!change)
@@ -209,7 +209,7 @@ static int publish_edit(struct scope *scope, struct hapax_writer *writer)
         rc = secret_close(scope, &secret, &record.content);
     if (rc == 0)
         rc = publish_version(change, data, &record, LOSS_NONE);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     /* Freeing a disk's space must work when there is none. */
     change->batch->flags = writer->size ? 0 : BATCH_FREES;
@@ -224,7 +224,7 @@ int hapax_edit_open(struct hapax_store *store, const struct hapax_name *name, ui
                     const struct hapax_edit_options *options, struct hapax_writer **writer)
 {
     int rc = writer_create(store, &edit_kind, name, sizeof(struct edit_request), writer);
-    if (rc < 0)
+    if (rc != 0)
         return writer_opened(writer, rc);
     struct edit_request *request = (*writer)->context;
     struct hapax_condition *condition = &request->options.condition;
@@ -248,7 +248,7 @@ int hapax_edit(struct hapax_store *store, const struct hapax_name *name,
     if (count > HAPAX_EDITS_MAX)
         return fail(E2BIG, "at most %d edits can be made at once", HAPAX_EDITS_MAX);
     int rc = hapax_edit_open(store, name, 0, options, &writer);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct edit_request *request = writer->context;
     request->edits = edits;

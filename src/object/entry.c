@@ -26,7 +26,7 @@ int entry_read(struct scope *scope, const struct entry *like, struct slice row_k
 {
     struct row row = {.key = scope_copy(scope, row_key)};
     int rc = scope_get(scope, like->shard, &row.key, &row.value, 1);
-    return rc < 0 ? rc : entry_decode(scope, like, row, entry);
+    return rc != 0 ? rc : entry_decode(scope, like, row, entry);
 }
 
 /* Reads the gate, the head and one more row of a key, at one moment. */
@@ -37,11 +37,11 @@ static int read_rows(struct scope *scope, struct entry like, enum row_tag tag, s
                            row_key(scope, tag, like.key, suffix)};
     struct slice values[3];
     int rc = scope_get(scope, like.shard, keys, values, tag == ROW_HEAD ? 2 : 3);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     like.gate = values[0];
     rc = entry_decode(scope, &like, (struct row){keys[1], values[1]}, entry);
-    if (rc < 0 || tag == ROW_HEAD)
+    if (rc != 0 || tag == ROW_HEAD)
         return rc;
     return entry_decode(scope, *entry, (struct row){keys[2], values[2]}, entry);
 }
@@ -53,22 +53,22 @@ int entry_find_row(struct scope *scope, const struct hapax_name *name, enum row_
     int rc = bucket_cached(scope, name->bucket, &like.bucket);
     if (rc == 0)
         rc = check_key(name->key);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     like.shard = bucket_shard(like.bucket, like.key);
     rc = read_rows(scope, like, tag, suffix, entry);
-    return rc < 0 ? rc : bucket_check_gate(scope, like.bucket, like.shard, (*entry)->gate);
+    return rc != 0 ? rc : bucket_check_gate(scope, like.bucket, like.shard, (*entry)->gate);
 }
 
 static int find_null_version(struct scope *scope, const struct hapax_name *name,
                              struct entry **entry)
 {
     int rc = entry_find_row(scope, name, ROW_HEAD, NO_BYTES, entry);
-    if (rc < 0 || (*entry)->record.is_null)
+    if (rc != 0 || (*entry)->record.is_null)
         return rc;
     struct version null = (*entry)->record.state.null_version;
     rc = entry_find_row(scope, name, ROW_VERSION, version_suffix(scope, ROW_VERSION, null), entry);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     const struct record *head = &(*entry)->head->record;
     return !head->is_null && version_equal(head->state.null_version, null) ? 0 : RETRY;
@@ -81,14 +81,14 @@ static int find_version(struct scope *scope, const struct hapax_name *name, stru
         return find_null_version(scope, name, entry);
     if (!version_parse(name->version, &version)) {
         int rc = entry_find_row(scope, name, ROW_HEAD, NO_BYTES, entry);
-        return rc < 0 ? rc
-                      : fail_because(EINVAL, HAPAX_REASON_BAD_VERSION,
-                                     "no such version '%s': a version is %d hex digits",
-                                     name->version, 2 * VERSION_BYTES);
+        return rc != 0 ? rc
+                       : fail_because(EINVAL, HAPAX_REASON_BAD_VERSION,
+                                      "no such version '%s': a version is %d hex digits",
+                                      name->version, 2 * VERSION_BYTES);
     }
     int rc = entry_find_row(scope, name, ROW_VERSION, version_suffix(scope, ROW_VERSION, version),
                             entry);
-    if (rc < 0 || (*entry)->record.revision)
+    if (rc != 0 || (*entry)->record.revision)
         return rc;
     struct entry *head = (*entry)->head;
     rc = entry_follow(scope, head);
@@ -116,14 +116,14 @@ int entry_find(struct scope *scope, const struct hapax_name *name, unsigned flag
                struct entry **entry)
 {
     int rc = name->snap ? check_snap_name(name->snap) : 0;
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (name->version && name->snap)
         return fail(EINVAL, "name a version or a snapshot, not both");
     rc = name->version ? find_version(scope, name, entry)
                        : entry_find_row(scope, name, name->snap ? ROW_SNAPSHOT : ROW_HEAD,
                                         optional_text(name->snap), entry);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     const struct record *record = &(*entry)->record;
     if ((!record->revision && !(flags & FIND_MISSING)) ||
@@ -138,7 +138,7 @@ static int read_target(struct scope *scope, struct entry *entry)
     struct entry like = {.bucket = entry->bucket, .shard = redirect->shard, .key = redirect->key};
     struct entry *hidden;
     int rc = read_rows(scope, like, ROW_HIDDEN, id_bytes(scope, redirect->anchor), &hidden);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct entry *head = hidden->head;
     if (hidden->record.revision) {
@@ -213,8 +213,8 @@ int entry_explain(struct scope *scope, const struct entry *entry, int rc)
     for (const struct entry *hop = entry; hop; hop = hop->target) {
         struct entry *now;
         rc = entry_read(scope, hop, hop->row_key, &now);
-        if (rc < 0 || now->record.revision != hop->record.revision)
-            return rc < 0 ? rc : RETRY;
+        if (rc != 0 || now->record.revision != hop->record.revision)
+            return rc != 0 ? rc : RETRY;
     }
     return fail(EBADMSG, "'%s/%.*s' is damaged: %s", NAME_OF(entry), cause.message);
 }
@@ -250,14 +250,14 @@ int check_condition(struct scope *scope, struct entry *entry,
     int rc = check_bucket_revision(entry->bucket, condition->bucket_revision);
     if (rc == 0 && condition->absent && entry_is_live(entry))
         return mismatch(entry, "exists already");
-    if (rc < 0 || (!condition->etag && !condition->version && !condition->revision))
+    if (rc != 0 || (!condition->etag && !condition->version && !condition->revision))
         return rc;
     if (!entry->record.revision || (entry->record.is_marker && condition->etag))
         return entry_missing(entry, &(struct hapax_name){0});
     if (condition->revision && condition->revision != entry->record.revision)
         return mismatch(entry, "has changed");
     rc = entry_follow(scope, entry);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
 
     const struct record *label = &entry_label(entry)->record;

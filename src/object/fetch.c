@@ -130,9 +130,9 @@ int fetch_map(struct hapax_store *store, const struct entry *entry, uint64_t off
     if (content->is_tiny)
         return size ? each(context, offset, size, false) : 0;
     int rc = domain_by_id(store->cas, content->domain, &mapping.domain);
-    return rc < 0 ? rc
-                  : manifest_walk(store, entry->shard, content->root, offset, size, map_piece,
-                                  &mapping);
+    return rc != 0 ? rc
+                   : manifest_walk(store, entry->shard, content->root, offset, size, map_piece,
+                                   &mapping);
 }
 
 int fetch_extents(struct scope *scope, const struct entry *entry, uint64_t offset, uint64_t size,
@@ -168,7 +168,7 @@ static int read_once(struct scope *scope, void *context)
     int rc = entry_find(scope, request->name, 0, &entry);
     if (rc == 0)
         rc = check_range(entry_data(entry)->record.content.size, request->offset, &size);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     bucket_touch(scope->store, entry->bucket, request->name->key);
     rc = fetch_range(scope->store, entry, request->offset, size, request->out);
@@ -209,7 +209,7 @@ static int map_once(struct scope *scope, void *context)
     int rc = entry_find(scope, request->name, 0, &entry);
     if (rc == 0)
         rc = check_range(entry_data(entry)->record.content.size, request->end, &size);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     rc = fetch_map(scope->store, entry, request->end, size, join_run, request);
     if (rc == 0)

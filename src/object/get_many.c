@@ -40,7 +40,7 @@ static int read_group(void *argument)
     int rc = next ? scope_defer(scope, free, next) : fail_memory();
     VEC_EACH (member, &group->members) {
         const struct record *record = &member->entry->record;
-        if (rc < 0 || record->redirect.pin || record->content.size > SMALL_MAX)
+        if (rc != 0 || record->redirect.pin || record->content.size > SMALL_MAX)
             continue;
         member->bytes = next;
         next += record->content.size;

@@ -86,8 +86,8 @@ static int count_page(struct change *change, struct posting *posting, struct sli
     struct cursor in = CURSOR(value);
     int64_t users = (value.size ? (int64_t)cursor_varint_max(&in, INT32_MAX) : 1) + posting->users;
     int rc = cursor_finish(&in, "a page's count of users");
-    if (rc < 0 || users < 0)
-        return rc < 0 ? rc : RETRY;
+    if (rc != 0 || users < 0)
+        return rc != 0 ? rc : RETRY;
     posting->users = 0;
     batch_guard(change->batch, key, value);
     if (users > 1) {
@@ -202,8 +202,8 @@ static int count_holder(struct change *change, const struct standing *standing)
         return 0;
     }
     int rc = holder_users(standing->value, &users);
-    if (rc < 0 || (int64_t)users + posting->users < 0)
-        return rc < 0 ? rc : RETRY;
+    if (rc != 0 || (int64_t)users + posting->users < 0)
+        return rc != 0 ? rc : RETRY;
     if ((int64_t)users + posting->users == 0) {
         posting->marked = false;
         if (standing->alias.size)
@@ -224,7 +224,7 @@ static int publish_holders(struct change *change)
         if (posting->users <= 0)
             continue;
         int rc = holder_publish((*open)->holder, (uint64_t)posting->users, change->batch);
-        if (rc < 0)
+        if (rc != 0)
             return rc;
         posting->users = 0;
         change->holders.items[used++] = *open;
@@ -270,5 +270,5 @@ int ledger_settle(struct change *change)
         rc = settle_pages(change);
     if (rc == 0)
         rc = settle_holders(change);
-    return rc < 0 ? rc : scope_status(change->scope);
+    return rc != 0 ? rc : scope_status(change->scope);
 }

@@ -121,7 +121,7 @@ static int list_row(struct scope *scope, struct listing *listing, struct row row
 {
     struct entry *entry;
     int rc = entry_decode(scope, &listing->like, row, &entry);
-    if (rc < 0 || !is_wanted(listing, entry))
+    if (rc != 0 || !is_wanted(listing, entry))
         return rc;
     struct slice group = group_of(listing, entry->key);
     listing->shown++;
@@ -180,7 +180,7 @@ int list_show(struct scope *scope, struct entry *entry, hapax_object_fn *each, v
     }
     if (rc == 0)
         rc = entry_describe(scope, entry, &object);
-    return rc < 0 ? rc : each(context, &object);
+    return rc != 0 ? rc : each(context, &object);
 }
 
 static int show_object(struct scope *scope, void *context, struct entry *entry, struct slice key)

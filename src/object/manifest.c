@@ -127,7 +127,7 @@ int manifest_walk(struct hapax_store *store, struct shard shard, struct slice ro
     struct range_walk walk = {store, shard, offset, offset + size, each, context};
     struct node node;
     int rc = manifest_decode(root, MANIFEST_SPAN, &node);
-    return rc < 0 || !size ? rc : walk_node(&walk, &node, 0);
+    return rc != 0 || !size ? rc : walk_node(&walk, &node, 0);
 }
 
 /* The extent, with recipes that last as long as the scope. */

@@ -142,7 +142,7 @@ int merge_next(struct merge *merge, struct row *row, struct shard *shard)
         sift_down(merge, 0);
     } else {
         int rc = fill_lanes(merge);
-        if (rc < 0)
+        if (rc != 0)
             return rc;
         merge->heap_size = 0;
         for (size_t i = 0; i < merge->count; i++)

@@ -27,9 +27,9 @@ static int locate_part(struct scope *scope, struct hapax_writer *writer, struct 
 {
     const struct part_address *address = writer->context;
     int rc = upload_find(scope, &writer->name, address->id, where);
-    return rc < 0 ? rc
-                  : placement_for(scope->store->cas, (*where)->bucket, &(*where)->record.content,
-                                  writer->wishes.verify, placement);
+    return rc != 0 ? rc
+                   : placement_for(scope->store->cas, (*where)->bucket, &(*where)->record.content,
+                                   writer->wishes.verify, placement);
 }
 
 static int publish_part(struct scope *scope, struct hapax_writer *writer)
@@ -39,19 +39,19 @@ static int publish_part(struct scope *scope, struct hapax_writer *writer)
     uint8_t number[4];
     store_u32(number, address->number);
     int rc = upload_find(scope, &writer->name, address->id, &upload);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct slice suffix = scope_join(scope, row_suffix(upload->row_key), SLICE(number, 4));
     struct change *change = change_begin(scope, upload);
     rc = change ? entry_read(scope, upload, row_key(scope, ROW_PART, upload->key, suffix), &old)
                 : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct record record = {.version = upload->record.version,
                             .mtime_ms = store_now(scope->store),
                             .content = upload->record.content};
     rc = writer_content(writer, change, upload, NO_BYTES, &record.content);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     batch_guard_present(change->batch, upload->row_key);
     change_put(change, old, &record, LOSS_POSSIBLE);
@@ -118,7 +118,7 @@ static int copy_part(struct scope *scope, void *context)
     if (rc == 0)
         rc = hapax_part_open(scope->store, request->name, request->address.id,
                              request->address.number, NULL, &writer);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     rc = count_range(scope, writer, from, request->offset, size);
     if (rc == 0)
@@ -154,7 +154,7 @@ static int list_parts(struct scope *scope, void *context)
             request->stopped = request->each(request->context, &part);
         request->address.number = part.number;
     }
-    return rc < 0 ? rc : !request->stopped && parts.count >= PARTS_A_PAGE;
+    return rc != 0 ? rc : !request->stopped && parts.count >= PARTS_A_PAGE;
 }
 
 int hapax_part_list(struct hapax_store *store, const struct hapax_name *name, const char *id,

@@ -42,7 +42,7 @@ int placement_for(struct cas *cas, const struct bucket *bucket, const struct con
     if (rc == 0)
         rc = domain_check_key(placement->write.domain);
     bool chunked = placement->may_share && mode == HAPAX_MODE_INLINE;
-    return rc < 0
+    return rc != 0
                ? rc
                : placement_set_mode(cas, bucket, chunked ? WRITE_SHARED : WRITE_LOCAL, placement);
 }
@@ -81,7 +81,7 @@ static int finish_stream(struct scope *scope, struct cas_writer *stream, int rc,
     cas_writer_close(stream);
     *recipe = scope_take(scope, &out);
     *stored_bytes += stored;
-    return rc < 0 ? rc : scope_status(scope);
+    return rc != 0 ? rc : scope_status(scope);
 }
 
 int place_bytes(struct scope *scope, const struct placement *placement, struct holder *holder,
@@ -158,7 +158,7 @@ static int flush_window(struct transfer *transfer)
     int rc = cas_read(transfer->scope->store->cas, transfer->domain, transfer->reads.items,
                       transfer->reads.count);
     transfer->used = transfer->reads.count = 0;
-    return rc < 0 ? rc : cas_write(transfer->stream, bytes);
+    return rc != 0 ? rc : cas_write(transfer->stream, bytes);
 }
 
 static int transfer_run(void *context, uint64_t offset, uint64_t size, bool is_hole)
@@ -166,7 +166,7 @@ static int transfer_run(void *context, uint64_t offset, uint64_t size, bool is_h
     struct transfer *transfer = context;
     if (is_hole) {
         int rc = flush_window(transfer);
-        return rc < 0 ? rc : cas_write_zeros(transfer->stream, size);
+        return rc != 0 ? rc : cas_write_zeros(transfer->stream, size);
     }
     for (uint64_t done = 0; done < size;) {
         size_t step = min_u64(size - done, transfer->capacity - transfer->used);
@@ -178,7 +178,7 @@ static int transfer_run(void *context, uint64_t offset, uint64_t size, bool is_h
         transfer->used += step;
         done += step;
         int rc = transfer->used == transfer->capacity ? flush_window(transfer) : 0;
-        if (rc < 0)
+        if (rc != 0)
             return rc;
     }
     return 0;
@@ -222,7 +222,7 @@ int place_extents(struct scope *scope, const struct placement *from, const struc
         return rc;
     struct extent whole;
     rc = place_afresh(scope, from->write.domain, extents, to, holder, &whole, stored_bytes);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     extents->items[0] = whole;
     extents->count = 1;
@@ -263,7 +263,7 @@ int unpack_tiny(struct change *change, const struct entry *where, const struct p
     int rc = scope_holder(change->scope, where, &holder);
     if (rc == 0)
         rc = place_bytes(change->scope, placement, holder->holder, data, &extent, &stored);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     change_publish(change, holder);
     content->lineage = runtime_id(change->scope->store->runtime);

@@ -18,7 +18,7 @@ int wishes_read(struct scope *scope, const struct hapax_put_options *options, st
     int rc = options->domain ? domain_by_name(scope->store->cas, options->domain, &domain) : 0;
     if (rc == 0 && options->storage_class)
         rc = class_by_name(scope->store->cas, options->storage_class, &storage_class);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     *wishes = (struct wishes){
         .owner = scope_copy(scope, optional_text(options->owner)),
@@ -32,7 +32,7 @@ int wishes_read(struct scope *scope, const struct hapax_put_options *options, st
         .own_etag = options->own_etag,
     };
     rc = attributes_apply(scope, &wishes->attributes, options->attributes);
-    return rc < 0 ? rc : scope_status(scope);
+    return rc != 0 ? rc : scope_status(scope);
 }
 
 int check_lock_allowed(const struct bucket *bucket, struct hapax_lock lock)
@@ -137,7 +137,7 @@ int publish_version(struct change *change, const struct entry *head, struct reco
     if (keeps_old && old.redirect.pin) {
         /* An old version must not go on changing with the target. */
         int rc = redirect_detach(scope->store, head);
-        return rc < 0 ? rc : RETRY;
+        return rc != 0 ? rc : RETRY;
     }
     bool drops_null = record->is_null && old.state.null_version.order;
     if (drops_null)

@@ -21,9 +21,9 @@ static int locate_object(struct scope *scope, struct hapax_writer *writer, struc
     int rc = entry_find(scope, &writer->name, FIND_ANY | FIND_UNFOLLOWED, where);
     if (rc == 0)
         rc = wishes_record(&writer->wishes, (*where)->bucket, &record);
-    return rc < 0 ? rc
-                  : placement_for(scope->store->cas, (*where)->bucket, &record.content,
-                                  writer->wishes.verify, placement);
+    return rc != 0 ? rc
+                   : placement_for(scope->store->cas, (*where)->bucket, &record.content,
+                                   writer->wishes.verify, placement);
 }
 
 /* Most small puts make a new key, and where a read is a round trip the guard is check enough. It is
@@ -38,7 +38,7 @@ static int guess_absent(struct scope *scope, const struct hapax_writer *writer, 
         writer->wishes.lock.retention || writer->wishes.lock.legal_hold)
         return 0;
     int rc = bucket_cached(scope, writer->name.bucket, &like.bucket);
-    if (rc < 0 || check_bucket_revision(like.bucket, condition->bucket_revision) < 0 ||
+    if (rc != 0 || check_bucket_revision(like.bucket, condition->bucket_revision) < 0 ||
         domain_check_key(like.bucket->domain) < 0)
         return rc;
     struct slice key = slice_of_text(writer->name.key);
@@ -63,7 +63,7 @@ static int publish_object(struct scope *scope, struct hapax_writer *writer)
         rc = wishes_record(&writer->wishes, head->bucket, &record);
     if (rc == 0)
         rc = attributes_apply(scope, &attributes, writer->commit->attributes);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct change *change = change_begin(scope, head);
     if (!change)
@@ -106,7 +106,7 @@ int hapax_put(struct hapax_store *store, const struct hapax_name *name, const vo
 {
     struct hapax_writer *writer;
     int rc = hapax_writer_open(store, name, options, &writer);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (commit && commit->etag)
         writer->md5_max = 0;
@@ -128,7 +128,7 @@ static int commit_copy(struct scope *scope, const struct copy_request *request,
         rc = secret_open(scope, &entry_label(from)->record.content, &label);
     if (rc == 0)
         rc = writer_borrow(scope, writer, from, 0, content->size);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     *(struct inheritance *)writer->context = (struct inheritance){content->domain, content->digest};
     writer->size = content->size;
@@ -155,7 +155,7 @@ static int copy_object(struct scope *scope, void *context)
         rc = secret_open(scope, &from->record.content, &own);
     if (rc == 0)
         rc = open_object(scope->store, request->to, &options->put, own.attributes, &writer);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     rc = commit_copy(scope, request, from, writer);
     hapax_writer_close(writer);

@@ -57,7 +57,7 @@ static int draft_content(struct bulk *bulk, const struct hapax_put_item *item,
     const uint8_t *md5 = bulk->md5s[item - bulk->items].bytes;
     bool has_md5 = item->size <= MD5_ETAG_MAX;
     int rc = attributes_apply(scope, &secret.attributes, item->attributes);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     secret.crc = crc64nvme(0, secret.data);
     secret.etag = has_md5 ? etag_format(scope, md5, 0) : etag_opaque(scope, secret.crc, item->size);
@@ -73,7 +73,7 @@ static int add_draft(struct bulk *bulk, struct hapax_put_item *item)
     int rc = check_key(item->key);
     if (rc == 0)
         rc = draft_content(bulk, item, &record.content);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct draft *draft = SCOPE_PUSH(&bulk->scope, &bulk->drafts);
     if (!draft)
@@ -93,7 +93,7 @@ static int start_holders(struct bulk *bulk)
     }
     struct hapax_store *store = bulk->scope.store;
     int rc = scope_status(&bulk->scope);
-    if (rc < 0 || !starts.count || (rc = holder_begin(store->cas, starts.items, starts.count)) < 0)
+    if (rc != 0 || !starts.count || (rc = holder_begin(store->cas, starts.items, starts.count)) < 0)
         return rc;
     const struct holder_start *next = starts.items;
     VEC_EACH (draft, &bulk->drafts) {
@@ -126,7 +126,7 @@ static int write_data(struct bulk *bulk)
                                        scope_take(scope, &writes->recipe), draft->item->size);
         draft->stored_bytes = writes++->stored_bytes;
     }
-    return rc < 0 ? rc : scope_status(scope);
+    return rc != 0 ? rc : scope_status(scope);
 }
 
 static int add_to_change(struct change *change, const struct entry *like, struct draft *draft,
@@ -135,7 +135,7 @@ static int add_to_change(struct change *change, const struct entry *like, struct
     struct record record = draft->record;
     struct entry *head;
     int rc = entry_decode(change->scope, like, row, &head);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     change->key = head->key;
     change_publish(change, &draft->holder);
@@ -156,7 +156,7 @@ static int publish_group(struct scope *scope, void *context)
     struct entry like = {.shard = bulk->group->shard};
     struct slice *keys = scope_alloc(scope, 2 * (count + 1) * sizeof *keys);
     int rc = keys ? bucket_cached(scope, bulk->bucket->public.name, &like.bucket) : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (like.bucket->record.layout.table != like.shard.table)
         return fail_because(ENOENT, HAPAX_REASON_NO_BUCKET, "bucket '%s' has been removed",
@@ -169,14 +169,14 @@ static int publish_group(struct scope *scope, void *context)
     like.gate = values[count];
     if (rc == 0)
         rc = bucket_check_gate(scope, like.bucket, like.shard, like.gate);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct change *change = change_begin(scope, &like);
     if (!change)
         return fail_memory();
     for (size_t i = 0; rc == 0 && i < count; i++)
         rc = add_to_change(change, &like, &bulk->group[i], (struct row){keys[i], values[i]});
-    return rc < 0 ? rc : change_commit(change);
+    return rc != 0 ? rc : change_commit(change);
 }
 
 static int compare_drafts(const void *left, const void *right)
@@ -232,7 +232,7 @@ int hapax_put_many(struct hapax_store *store, const char *bucket, struct hapax_p
         rc = hash_items(&bulk, count);
     error_keep(&failure, rc);
     for (size_t i = 0; i < count; i++) {
-        items[i].status = rc < 0 ? rc : add_draft(&bulk, &items[i]);
+        items[i].status = rc != 0 ? rc : add_draft(&bulk, &items[i]);
         error_keep(&failure, items[i].status);
     }
     if (rc == 0)

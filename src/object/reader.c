@@ -96,7 +96,7 @@ int reader_open(struct hapax_store *store, find_fn *find, const void *context,
     int rc = scope_retry(store, open_once, &(struct open_request){made, find, context});
     if (rc == 0)
         rc = hapax_reader_range(made, 0, HAPAX_TO_END);
-    if (rc < 0)
+    if (rc != 0)
         hapax_reader_close(made);
     else
         *reader = made;
@@ -195,7 +195,7 @@ void hapax_reader_close(struct hapax_reader *reader)
 int hapax_reader_range(struct hapax_reader *reader, uint64_t offset, uint64_t length)
 {
     int rc = check_range(reader->object.size, offset, &length);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     free_ring(reader);
     reader->position = reader->planned = offset;
@@ -241,7 +241,7 @@ static int read_window(void *argument)
     if (!window->bytes)
         return fail_memory();
     int rc = fetch_range(store, reader->entry, window->offset, window->size, window->bytes);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     return reader->wants_holes ? find_holes(window) : add_run(window, window->size, false);
 }
@@ -312,9 +312,9 @@ static int find_again(struct scope *scope, void *context)
             return rc;
         }
     }
-    return rc < 0 ? rc
-                  : fail(ESTALE, "'%s/%.*s' was removed or changed while it was being read",
-                         NAME_OF(old));
+    return rc != 0 ? rc
+                   : fail(ESTALE, "'%s/%.*s' was removed or changed while it was being read",
+                          NAME_OF(old));
 }
 
 static int ready_first(struct hapax_reader *reader)
@@ -350,7 +350,7 @@ static int next_run(struct hapax_reader *reader, struct slice *bytes)
         reader->first_ready = false;
     }
     int rc = reader->first_ready ? 0 : ready_first(reader);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     const struct window *window = &reader->ring[reader->first];
     struct run run = window->runs.items[reader->next_run++];
@@ -374,7 +374,7 @@ int hapax_reader_read(struct hapax_reader *reader, void *out, size_t size, size_
     struct slice *rest = &reader->rest;
     for (*got = 0; *got < size;) {
         int rc = rest->size ? 0 : next_run(reader, rest);
-        if (rc < 0 || !rest->size)
+        if (rc != 0 || !rest->size)
             return rc;
         size_t step = min_u64(rest->size, size - *got);
         if (rest->data)

@@ -190,8 +190,8 @@ int secret_open(struct scope *scope, const struct content *content, struct secre
         rc = domain_unseal(domain, SECRET_PURPOSE, content->secret, &opened);
         plain = scope_take(scope, &opened);
     }
-    if (rc < 0 || scope->failed)
-        return rc < 0 ? rc : fail_memory();
+    if (rc != 0 || scope->failed)
+        return rc != 0 ? rc : fail_memory();
 
     struct cursor in = CURSOR(plain);
     secret->etag = cursor_sized(&in);
@@ -211,7 +211,7 @@ int secret_close(struct scope *scope, const struct secret *secret, struct conten
     if (secret->etag.size > HAPAX_ETAG_MAX)
         return fail(EINVAL, "an ETag has at most %d bytes", HAPAX_ETAG_MAX);
     int rc = domain_by_id(scope->store->cas, content->domain, &domain);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
 
     struct buf out = {0};
@@ -231,5 +231,5 @@ int secret_close(struct scope *scope, const struct secret *secret, struct conten
     if (rc == 0 && content->has_crc)
         rc = domain_blind(domain, crc, sizeof crc);
     content->crc = content->has_crc ? load_u64(crc) : 0;
-    return rc < 0 ? rc : scope_status(scope);
+    return rc != 0 ? rc : scope_status(scope);
 }

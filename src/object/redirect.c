@@ -27,7 +27,7 @@ static int copy_manifest(struct change *change, const struct entry *entry, struc
         rc = scope_holder(scope, entry, &holder);
     if (rc == 0)
         rc = place_extents(scope, &from, &to, holder->holder, &extents, &stored);
-    if (rc < 0)
+    if (rc != 0)
         return entry_explain_write(scope, entry, rc);
     change_publish(change, holder);
     content->lineage = extents_lineage(&extents);
@@ -40,7 +40,7 @@ int redirect_copy(struct change *change, struct entry *entry, struct record *rec
     struct secret own, shown, secret;
     *record = entry->record;
     int rc = entry_follow(scope, entry);
-    if (rc < 0 || !entry->target)
+    if (rc != 0 || !entry->target)
         return rc;
     const struct record *label = &entry_label(entry)->record;
     const struct content *data = &entry_data(entry)->record.content;
@@ -50,7 +50,7 @@ int redirect_copy(struct change *change, struct entry *entry, struct record *rec
         rc = secret_open(scope, &label->content, &shown);
     if (rc == 0)
         rc = secret_open(scope, data, &secret);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (label != &entry->record)
         *content = (struct content){content->domain, content->storage_class};
@@ -62,7 +62,7 @@ int redirect_copy(struct change *change, struct entry *entry, struct record *rec
     content->has_crc = data->has_crc;
     secret = (struct secret){shown.etag, shown.checksum, own.attributes, secret.data, secret.crc};
     rc = secret_close(scope, &secret, content);
-    return rc < 0 || content->is_tiny ? rc : copy_manifest(change, entry, content);
+    return rc != 0 || content->is_tiny ? rc : copy_manifest(change, entry, content);
 }
 
 static int detach_once(struct scope *scope, void *context)
@@ -70,27 +70,27 @@ static int detach_once(struct scope *scope, void *context)
     struct entry like = *(const struct entry *)context, *entry;
     like.gate = NO_BYTES; /* no setting matters, and a bucket with this row cannot go */
     int rc = entry_read(scope, &like, like.row_key, &entry);
-    if (rc < 0 || !entry->record.redirect.pin)
+    if (rc != 0 || !entry->record.redirect.pin)
         return rc;
     struct record record = entry->record;
     if (!record.redirect.closing) {
         record.redirect.closing = true;
         rc = entry_rewrite(scope, entry, &record);
-        return rc < 0 ? rc : RETRY;
+        return rc != 0 ? rc : RETRY;
     }
     rc = entry_follow(scope, entry);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct entry *data = (struct entry *)entry_data(entry);
     record = data->record;
     rc = entry_rewrite(scope, data, &record);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     data->record.revision = record.revision;
 
     struct change *change = change_begin(scope, entry);
     rc = change ? redirect_copy(change, entry, &record) : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     change_put(change, entry, &record, LOSS_NONE);
     return change_commit(change);
@@ -107,7 +107,7 @@ int redirect_check_open(struct scope *scope, const struct entry *entry)
         struct entry *now;
         int rc = hop->record.redirect.closing ? redirect_detach(scope->store, hop)
                                               : entry_read(scope, hop, hop->row_key, &now);
-        if (rc < 0)
+        if (rc != 0)
             return rc;
         if (hop->record.redirect.closing || now->record.revision != hop->record.revision)
             return RETRY;
@@ -176,7 +176,7 @@ static int publish_redirect(struct scope *scope, const struct entry *entry,
     int rc = change ? secret_open(scope, &record.content, &secret) : fail_memory();
     if (rc == 0 && !entry_is_live(entry))
         rc = wishes_record(&(struct wishes){0}, entry->bucket, &record);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     record.redirect = *redirect;
     record.content.root = record.content.digest = NO_BYTES;
@@ -187,7 +187,7 @@ static int publish_redirect(struct scope *scope, const struct entry *entry,
         change_put(change, entry, &record, LOSS_POSSIBLE);
     else if (rc == 0)
         rc = publish_version(change, entry, &record, LOSS_NONE);
-    return rc < 0 ? rc : change_commit(change);
+    return rc != 0 ? rc : change_commit(change);
 }
 
 /* The object's row is read before the target is pinned, and a pin is a change of the target's. So
@@ -217,14 +217,14 @@ static int set_redirect(struct scope *scope, void *context)
         rc = check_target(scope, entry, target, &equal);
     if (rc == 0)
         rc = scope_holder(scope, entry, &holder);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
 
     struct redirect redirect = {.pin = holder_id(holder->holder)};
     if (equal)
         redirect.seen = entry_version(entry_tag(entry) == ROW_HEAD ? target : entry_data(target));
     rc = pin_target(scope, entry, target, &redirect);
-    return rc < 0 ? rc : publish_redirect(scope, entry, holder, &redirect);
+    return rc != 0 ? rc : publish_redirect(scope, entry, holder, &redirect);
 }
 
 int hapax_tier_set_redirect(struct hapax_store *store, const struct hapax_name *name,
@@ -232,5 +232,5 @@ int hapax_tier_set_redirect(struct hapax_store *store, const struct hapax_name *
 {
     int rc = check_plain_name(target);
     struct redirect_request request = {name, target, if_version};
-    return rc < 0 ? rc : scope_retry(store, set_redirect, &request);
+    return rc != 0 ? rc : scope_retry(store, set_redirect, &request);
 }

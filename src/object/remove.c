@@ -47,7 +47,7 @@ static int remove_head(struct change *change, const struct entry *head)
     int rc = 0;
     if (head->bucket->public.config.versioning != HAPAX_VERSIONING_OFF)
         rc = find_previous(change->scope, head, &previous);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (!previous && head->record.state.snapshots)
         return refuse_for_snapshots(head);
@@ -99,7 +99,7 @@ static int remove_once(struct scope *scope, void *context)
     int rc = entry_find(scope, &removal->name, flags, &entry);
     if (rc == 0)
         rc = check_condition(scope, entry, &options->condition);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct change *change = change_begin(scope, entry);
     if (!change)
@@ -108,7 +108,7 @@ static int remove_once(struct scope *scope, void *context)
 
     if (!removal->name.version && entry->bucket->public.config.versioning != HAPAX_VERSIONING_OFF) {
         rc = add_marker(change, entry, removal);
-        return rc < 0 ? rc : change_commit(change);
+        return rc != 0 ? rc : change_commit(change);
     }
     record_result(scope, &entry->record, removal->result);
     if (!entry->record.revision)
@@ -118,7 +118,7 @@ static int remove_once(struct scope *scope, void *context)
         rc = remove_head(change, entry);
     else if (rc == 0)
         remove_old_version(change, entry);
-    return rc < 0 ? rc : change_commit(change);
+    return rc != 0 ? rc : change_commit(change);
 }
 
 static int note_version(struct scope *scope, void *context, struct entry *entry, struct slice key)
@@ -128,7 +128,7 @@ static int note_version(struct scope *scope, void *context, struct entry *entry,
     if (entry->record.state.snapshots)
         return refuse_for_snapshots(entry);
     int rc = check_unlocked(scope->store, entry, all->bypass_governance);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct version_text *version = SCOPE_PUSH(all->scope, &all->versions);
     if (!version)

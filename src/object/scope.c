@@ -173,7 +173,7 @@ int scope_get(struct scope *scope, struct shard shard, const struct slice *keys,
     int rc = count ? backend_get(scope->store->backend, lookups, count) : 0;
     for (size_t i = 0; i < count; i++)
         values[i] = scope_take(scope, &lookups[i].value);
-    return rc < 0 ? rc : scope_status(scope);
+    return rc != 0 ? rc : scope_status(scope);
 }
 
 static void release_batch(void *batch)
@@ -210,7 +210,7 @@ int scope_export(struct scope *scope, int rc, const void *result, size_t size, v
     memcpy(out, &copy, sizeof copy);
     if (!exported) {
         scope_end(scope);
-        return rc < 0 ? rc : fail_memory();
+        return rc != 0 ? rc : fail_memory();
     }
     exported->scope = *scope;
     return 0;

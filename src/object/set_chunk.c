@@ -30,7 +30,7 @@ static int check_pair(const struct chunk_request *request, const struct entry *e
     int rc = check_may_share(target);
     if (rc == 0)
         rc = check_inside(entry, request->offset, request->length);
-    return rc < 0 ? rc : check_inside(target, request->target_offset, request->length);
+    return rc != 0 ? rc : check_inside(target, request->target_offset, request->length);
 }
 
 /* The target's bytes as chunked extents under the holder. What it has in no pack, or what cannot be
@@ -101,11 +101,11 @@ static int set_chunk(struct scope *scope, void *context)
         rc = entry_find(scope, request->target, 0, &target);
     if (rc == 0)
         rc = check_pair(request, entry, target);
-    if (rc < 0 || !request->length)
+    if (rc != 0 || !request->length)
         return rc;
     rc = manifest_collect(scope, entry->shard, entry->record.content.root, request->offset,
                           request->length, 0, &own);
-    if (rc < 0)
+    if (rc != 0)
         return entry_explain(scope, entry, rc);
     VEC_EACH (piece, &own)
         if (piece->extent.side[SIDE_CHUNKED].holder)
@@ -122,7 +122,7 @@ static int set_chunk(struct scope *scope, void *context)
         rc = scope_holder(scope, entry, &holder);
     if (rc == 0)
         rc = hold_target(scope, request, entry, target, holder->holder, &theirs);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     pair_sides(scope, &own, &theirs, &paired);
     return tier_publish(scope, entry, holder, false, &paired);

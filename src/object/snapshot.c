@@ -22,7 +22,7 @@ static int create_snapshot(struct scope *scope, void *context)
     const struct hapax_name *name = ((const struct snap_request *)context)->name;
     struct entry *slot;
     int rc = entry_find(scope, name, FIND_MISSING | FIND_UNFOLLOWED, &slot);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct entry *head = slot->head;
     if (!entry_is_live(head))
@@ -32,7 +32,7 @@ static int create_snapshot(struct scope *scope, void *context)
     struct change *change = change_begin(scope, head);
     struct record snapshot, counted = head->record;
     rc = change ? redirect_copy(change, head, &snapshot) : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     snapshot.state = (struct key_state){0};
     snapshot.lock = (struct hapax_lock){0};
@@ -48,7 +48,7 @@ static int remove_snapshot(struct scope *scope, void *context)
     const struct snap_request *request = context;
     struct entry *snapshot;
     int rc = entry_find(scope, request->name, FIND_UNFOLLOWED, &snapshot);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct change *change = change_begin(scope, snapshot);
     if (!change)
@@ -68,24 +68,24 @@ static int roll_back(struct scope *scope, void *context)
     struct entry *snapshot;
     struct record record;
     int rc = entry_find(scope, request->name, 0, &snapshot);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct change *change = change_begin(scope, snapshot);
     rc = change ? redirect_copy(change, snapshot, &record) : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     record.state = (struct key_state){.epoch = runtime_id(scope->store->runtime)};
     change_guard(change, snapshot);
     rc = publish_version(change, snapshot->head, &record, LOSS_POSSIBLE);
     record_result(scope, &record, request->result);
-    return rc < 0 ? rc : change_commit(change);
+    return rc != 0 ? rc : change_commit(change);
 }
 
 static int run_on_snapshot(struct hapax_store *store, attempt_fn *attempt,
                            struct snap_request request)
 {
     int rc = check_snap_name(request.name->snap);
-    return rc < 0 ? rc : scope_retry(store, attempt, &request);
+    return rc != 0 ? rc : scope_retry(store, attempt, &request);
 }
 
 int hapax_snap_create(struct hapax_store *store, const struct hapax_name *name)
@@ -110,7 +110,7 @@ static int find_key(struct scope *scope, void *context)
     struct hapax_name name = {listing->name->bucket, listing->name->key};
     struct entry *head;
     int rc = entry_find(scope, &name, FIND_MARKER | FIND_UNFOLLOWED, &head);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     listing->like.shard = head->shard;
     return bucket_keep(&listing->scope, listing->like.bucket = head->bucket);

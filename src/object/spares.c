@@ -118,7 +118,7 @@ static int start_holders(struct scope *scope, void *context)
         request->starts[i] = (struct holder_start){where->shard, key, gate, NULL};
     if (rc == 0)
         rc = holder_begin(scope->store->cas, request->starts, request->count);
-    return rc < 0 || request->starts[0].holder ? rc : RETRY;
+    return rc != 0 || request->starts[0].holder ? rc : RETRY;
 }
 
 int holder_open(struct hapax_store *store, const struct entry *where, bool spare_will_do,
@@ -134,7 +134,7 @@ int holder_open(struct hapax_store *store, const struct entry *where, bool spare
         return 0;
     struct start_request request = {where, starts, count};
     int rc = scope_retry(store, start_holders, &request);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     open->holder = starts[0].holder;
     if (count > 1)

@@ -138,7 +138,7 @@ int manifest_splice(struct change *change, struct slice *root, const struct piec
     int rc = manifest_decode(*root, MANIFEST_SPAN, &node);
     if (rc == 0)
         rc = splice_node(&splice, &node, 0, &out, &pending);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (!node.level)
         return make_root(change, 0, out, root);

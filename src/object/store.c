@@ -23,7 +23,7 @@ int hapax_init(const char *location, const struct hapax_init_options *options)
     struct runtime runtime = runtime_system(0);
     struct backend *backend = NULL;
     int rc = backend_open(location, &(struct backend_options){.create = true}, &backend);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     rc = store_init(backend, &runtime, options);
     backend_close(backend);
@@ -42,7 +42,7 @@ static int start_store(struct hapax_store *made, const struct hapax_open_options
                           &made->page_cache);
     if (rc == 0)
         rc = spares_create(made);
-    if (rc < 0)
+    if (rc != 0)
         hapax_close(made);
     *store = rc < 0 ? NULL : made;
     return rc;
@@ -72,7 +72,7 @@ int hapax_open(const char *location, const struct hapax_open_options *options,
     made->runtime = &made->system_runtime;
     made->owns_backend = true;
     int rc = backend_open(location, &backend_options, &made->backend);
-    if (rc < 0) {
+    if (rc != 0) {
         free(made);
         return rc;
     }

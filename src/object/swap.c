@@ -54,7 +54,7 @@ static int find_swappable(struct scope *scope, const struct hapax_name *name, st
     int rc = entry_find(scope, name, FIND_UNFOLLOWED, entry);
     if (rc == 0 && ((*entry)->record.redirect.pin || (*entry)->record.content.is_tiny))
         return fail(ENOTSUP, "'%s/%.*s' has no data in packs", NAME_OF(*entry));
-    return rc < 0 ? rc : check_may_share(*entry);
+    return rc != 0 ? rc : check_may_share(*entry);
 }
 
 static void close_hasher(void *hasher)
@@ -115,7 +115,7 @@ static int keep_digest(struct scope *scope, const struct entry *entry,
     record->content.digest = SLICE(request->out->digest, CONTENT_DIGEST_SIZE);
     struct change *change = change_begin(scope, entry);
     rc = change ? secret_close(scope, &secret, &record->content) : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     change->batch->flags = BATCH_LAZY; /* to lose it is only to hash again */
     change_put(change, entry, record, LOSS_NONE);
@@ -127,7 +127,7 @@ static int digest_once(struct scope *scope, void *context)
     struct digest_request *request = context;
     struct entry *entry;
     int rc = find_swappable(scope, request->name, &entry);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct record record = entry->record;
     if (record.content.digest.size)
@@ -186,7 +186,7 @@ static int publish_swap(struct scope *scope, const struct entry *source, const s
         rc = place_hold(scope, domain, holder->holder, &extents);
     if (rc == 0)
         rc = manifest_build(change, extents.items, extents.count, &record.content.root);
-    if (rc < 0)
+    if (rc != 0)
         return entry_explain(scope, source, rc);
     record.content.lineage = source->record.content.lineage;
     change->dropped_ms = 0; /* readers follow a swap, so no gc need wait for them */
@@ -209,11 +209,11 @@ static int swap_once(struct scope *scope, void *context)
     bool equal = true;
     request->outcome = SWAP_SOURCE_UNFIT;
     int rc = find_swappable(scope, request->source, &source);
-    if (rc < 0 || !source->record.content.digest.size)
+    if (rc != 0 || !source->record.content.digest.size)
         return unless_unfit(rc);
     request->outcome = SWAP_TARGET_UNFIT;
     rc = find_swappable(scope, request->target, &target);
-    if (rc < 0 || !are_twins(&source->record.content, &target->record.content))
+    if (rc != 0 || !are_twins(&source->record.content, &target->record.content))
         return unless_unfit(rc);
     request->outcome = SWAP_SHARED_ALREADY;
     if (source->record.content.lineage == target->record.content.lineage)

@@ -34,7 +34,7 @@ int tier_find(struct scope *scope, const struct hapax_name *name, const char *if
     int rc = entry_find(scope, name, 0, entry);
     if (rc == 0)
         rc = check_may_share(*entry);
-    return rc < 0
+    return rc != 0
                ? rc
                : check_condition(scope, *entry, &(struct hapax_condition){.version = if_version});
 }
@@ -58,7 +58,7 @@ int tier_publish(struct scope *scope, const struct entry *entry, struct open_hol
         change_mark(change, holder_id(holder->holder));
     record.content.lineage = runtime_id(scope->store->runtime);
     int rc = manifest_splice(change, &record.content.root, pieces->items, pieces->count);
-    if (rc < 0)
+    if (rc != 0)
         return entry_explain(scope, entry, rc);
     change_put(change, entry, &record, LOSS_NONE);
     return change_commit(change);
@@ -79,11 +79,11 @@ int tier_unpack(struct scope *scope, const struct entry *entry)
         rc = unpack_tiny(change, entry, &placement, secret.data, &record.content);
     if (rc == 0)
         rc = secret_close(scope, &secret, &record.content);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     change_put(change, entry, &record, LOSS_NONE);
     rc = change_commit(change);
-    return rc < 0 ? rc : RETRY;
+    return rc != 0 ? rc : RETRY;
 }
 
 /* The next step's pieces, and where the step ends. */
@@ -135,11 +135,11 @@ static int publish_copy(struct scope *scope, void *context)
     uint64_t position = 0, used = 0;
     struct entry *entry;
     int rc = tier_find(scope, move->name, move->if_version, &entry);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     rc = manifest_collect(scope, entry->shard, entry->record.content.root, was->offset,
                           last->offset + last->extent.size - was->offset, 0, &now);
-    if (rc < 0)
+    if (rc != 0)
         return entry_explain(scope, entry, rc);
     for (size_t i = 0; was <= last && i < now.count;) {
         const struct piece *piece = &now.items[i];
@@ -199,11 +199,11 @@ static int add_side(struct scope *scope, void *context)
     struct entry *entry;
     uint64_t end;
     int rc = tier_find(scope, move->name, move->if_version, &entry);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (move->side == SIDE_LOCAL && entry->target) {
         rc = redirect_detach(scope->store, entry);
-        return rc < 0 ? rc : RETRY;
+        return rc != 0 ? rc : RETRY;
     }
     if (move->side == SIDE_CHUNKED && entry->record.content.is_tiny && entry->record.content.size)
         return tier_unpack(scope, entry);
@@ -228,7 +228,7 @@ static int drop_side(struct scope *scope, void *context)
     int rc = tier_find(scope, move->name, move->if_version, &entry);
     if (rc == 0)
         rc = collect_step(scope, entry, move, &pieces, &end);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     uint64_t left = entry->target != NULL;
     VEC_EACH (piece, &pieces) {
@@ -292,7 +292,7 @@ static int check_flushed(struct scope *scope, void *context)
     int rc = tier_find(scope, move->name, move->if_version, &entry);
     if (rc == 0)
         rc = check_range(entry_data(entry)->record.content.size, move->next, &length);
-    if (rc < 0 || !length)
+    if (rc != 0 || !length)
         return rc;
     if (entry->record.content.is_tiny)
         return refuse_dirty(entry, &(struct piece){move->next, {.side[SIDE_LOCAL].holder = 1}});
@@ -307,7 +307,7 @@ int hapax_tier_evict(struct hapax_store *store, const struct hapax_name *name, u
     struct move move = {name, if_version, SIDE_LOCAL, offset,
                         offset + min_u64(length, UINT64_MAX - offset)};
     int rc = scope_retry(store, check_flushed, &move);
-    return rc < 0 ? rc : run_steps(store, drop_side, &move);
+    return rc != 0 ? rc : run_steps(store, drop_side, &move);
 }
 
 int hapax_tier_unset_manifest(struct hapax_store *store, const struct hapax_name *name,
@@ -318,7 +318,7 @@ int hapax_tier_unset_manifest(struct hapax_store *store, const struct hapax_name
         int rc = hapax_tier_promote(store, name, if_version);
         if (rc == 0)
             rc = run_steps(store, drop_side, &move);
-        if (rc < 0 || !move.left)
+        if (rc != 0 || !move.left)
             return rc;
     }
     return fail(EAGAIN, "others keep chunking '%s/%s'; try again", name->bucket, name->key);

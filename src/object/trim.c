@@ -142,8 +142,8 @@ static int reach_key(struct trim *trim)
     uint64_t hidden = trim->row_keys;
     if (rc == 0 && hidden)
         rc = scan_rows(trim, ROW_HIDDEN, note_row);
-    if (rc < 0 || hidden != trim->row_keys)
-        return rc < 0 ? rc : RETRY;
+    if (rc != 0 || hidden != trim->row_keys)
+        return rc != 0 ? rc : RETRY;
 
     join_ranges(trim);
     for (size_t i = 0; i < trim->reached.count; i++) {
@@ -188,7 +188,7 @@ static int prepare_swap(struct scope *scope, const struct trim *trim, const stru
         rc = holder_add_users(old.holder, old.value, -(int64_t)users, store_now(scope->store),
                               batch);
     batch_set(batch, key_of_id(scope, ROW_ALIAS, mark->id), id_bytes(scope, holder_id(holder)));
-    return rc < 0 ? rc : scope_status(scope);
+    return rc != 0 ? rc : scope_status(scope);
 }
 
 /* A swap that cannot be made now keeps its mark, which here loses its value. */
@@ -202,7 +202,7 @@ static int swap_holders(const struct trim *trim, struct mark **marks, size_t cou
     for (size_t i = 0; i < count; i++)
         starts[i] = (struct holder_start){.shard = trim->like.shard};
     int rc = holder_begin(scope.store->cas, starts, count);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     for (size_t i = 0; rc == 0 && i < count; i++) {
         batches[ready] = (struct batch){.shard = trim->like.shard, .flags = BATCH_FREES};
@@ -306,7 +306,7 @@ static int gather_mark(void *context, struct row row)
     if (trim->marks.count == MARKS_AT_ONCE ||
         !slice_equal(row_object_key(row.key), trim->like.key)) {
         int rc = trim_key(trim);
-        if (rc < 0)
+        if (rc != 0)
             return rc;
         trim->like.key = scope_copy(&trim->scope, row_object_key(row.key));
     }

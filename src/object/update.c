@@ -21,7 +21,7 @@ static int update_lock(struct hapax_store *store, const struct entry *entry,
     if (!update->set_retention && !update->set_legal_hold)
         return 0;
     int rc = check_lock_allowed(entry->bucket, *wanted);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (update->set_legal_hold)
         lock->legal_hold = wanted->legal_hold;
@@ -47,7 +47,7 @@ static int update_attributes(struct scope *scope, struct hapax_attributes change
     int rc = secret_open(scope, content, &secret);
     if (rc == 0)
         rc = attributes_apply(scope, &secret.attributes, changes);
-    return rc < 0 ? rc : secret_close(scope, &secret, content);
+    return rc != 0 ? rc : secret_close(scope, &secret, content);
 }
 
 static int update_once(struct scope *scope, void *context)
@@ -58,7 +58,7 @@ static int update_once(struct scope *scope, void *context)
     int rc = entry_find(scope, request->name, 0, &entry);
     if (rc == 0)
         rc = check_condition(scope, entry, &update->condition);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct record record = entry->record;
     if (update->owner)
@@ -67,11 +67,11 @@ static int update_once(struct scope *scope, void *context)
     if (rc == 0 && record.redirect.pin && (record.lock.retention || record.lock.legal_hold)) {
         /* What is locked must not change with a target. */
         rc = redirect_detach(scope->store, entry);
-        return rc < 0 ? rc : RETRY;
+        return rc != 0 ? rc : RETRY;
     }
     if (rc == 0)
         rc = update_attributes(scope, update->attributes, &record.content);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct record shown = entry_label(entry)->record;
     shown.version = entry_version(entry);
@@ -93,12 +93,12 @@ static int fence_once(struct scope *scope, void *context)
     const struct fence_request *request = context;
     struct entry *entry;
     int rc = entry_find(scope, request->name, 0, &entry);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct record record = entry->record;
     record.state.fence = request->fence;
     rc = entry_rewrite(scope, entry, &record);
-    if (rc < 0 || !entry->target)
+    if (rc != 0 || !entry->target)
         return rc;
     /* Stops an edit that has passed the redirect already. */
     record = entry_data(entry)->record;

@@ -30,7 +30,7 @@ int upload_find(struct scope *scope, const struct hapax_name *name, const char *
     if (rc == 0 && (!is_id || !(*upload)->record.revision))
         return fail_because(ENOENT, HAPAX_REASON_NO_UPLOAD, "no such upload '%s' of '%s/%s'",
                             id ? id : "", name->bucket, name->key);
-    if (rc < 0)
+    if (rc != 0)
         *upload = NULL;
     return rc;
 }
@@ -49,7 +49,7 @@ static int create_upload(struct scope *scope, void *context)
     if (rc == 0)
         rc =
             secret_close(scope, &(struct secret){.attributes = wishes.attributes}, &record.content);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct change *change = change_begin(scope, head);
     if (!change)
@@ -66,7 +66,7 @@ int hapax_upload_create(struct hapax_store *store, const struct hapax_name *name
 {
     struct upload_request request = {.name = name, .options = options, .new_id = id};
     int rc = check_plain_name(name);
-    return rc < 0 ? rc : scope_retry(store, create_upload, &request);
+    return rc != 0 ? rc : scope_retry(store, create_upload, &request);
 }
 
 static int describe_upload(struct scope *scope, const struct entry *entry,
@@ -108,7 +108,7 @@ static int show_upload(struct scope *scope, void *context, struct entry *entry, 
     const struct upload_listing *listing = context;
     struct hapax_upload upload = {scope_text(scope, key), "", "", "", "", .is_prefix = true};
     int rc = entry ? describe_upload(scope, entry, &upload) : scope_status(scope);
-    return rc < 0 ? rc : listing->each(listing->context, &upload);
+    return rc != 0 ? rc : listing->each(listing->context, &upload);
 }
 
 int hapax_upload_list(struct hapax_store *store, const char *bucket,
@@ -153,7 +153,7 @@ int part_describe(struct scope *scope, const struct entry *entry, struct hapax_p
         .etag = scope_text(scope, secret.etag),
         .checksum = scope_text(scope, secret.checksum),
     };
-    return rc < 0 ? rc : scope_status(scope);
+    return rc != 0 ? rc : scope_status(scope);
 }
 
 void upload_close(struct change *change, const struct entry *upload)
@@ -172,7 +172,7 @@ static int sweep_some(struct scope *scope, void *context)
     closed.gate = NO_BYTES;
     struct change *change = change_begin(scope, &closed);
     int rc = change ? upload_parts(scope, &closed, 0, SWEEP_PARTS, &parts) : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     change->batch->flags = BATCH_FREES | BATCH_LAZY;
     VEC_EACH (part, &parts)
@@ -181,7 +181,7 @@ static int sweep_some(struct scope *scope, void *context)
         batch_remove(change->batch,
                      row_key(scope, ROW_CLOSED, closed.key, row_suffix(closed.row_key)));
     rc = change_commit(change);
-    return rc < 0 ? rc : parts.count >= SWEEP_PARTS;
+    return rc != 0 ? rc : parts.count >= SWEEP_PARTS;
 }
 
 int upload_sweep(struct hapax_store *store, const struct entry *closed)
@@ -197,7 +197,7 @@ static int abort_upload(struct scope *scope, void *context)
     const struct upload_request *request = context;
     struct entry *upload;
     int rc = upload_find(scope, request->name, request->id, &upload);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     struct change *change = change_begin(scope, upload);
     if (!change)

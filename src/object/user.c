@@ -70,8 +70,8 @@ static int find_user(struct scope *scope, enum name_tag tag, const char *text,
     if (row.size > USER_TEXT_MAX + 1)
         row = NO_BYTES;
     int rc = row.size ? scope_get(scope, NAMES_SHARD, &row, &row, 1) : scope_status(scope);
-    if (rc < 0 || row.size)
-        return rc < 0 ? rc : decode_user(scope, row, user);
+    if (rc != 0 || row.size)
+        return rc != 0 ? rc : decode_user(scope, row, user);
     if (tag == NAME_USER)
         return fail_because(ENOENT, HAPAX_REASON_NO_USER, "no such user '%s'", text);
     return fail_because(ENOENT, HAPAX_REASON_NO_USER, "no user has this %s",
@@ -120,7 +120,7 @@ static int settle_tenant(struct scope *scope, void *context)
     struct slice key = tagged_key(scope, NAME_TENANT, slice_of_text(request->tenant)), value;
     struct batch *batch = scope_batch(scope, NAMES_SHARD, 0);
     int rc = batch ? scope_get(scope, NAMES_SHARD, &key, &value, 1) : fail_memory();
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (value.size) {
         snprintf(request->name, HAPAX_LABEL_MAX + 1, "%.*s", TEXT_OF(value));
@@ -131,7 +131,7 @@ static int settle_tenant(struct scope *scope, void *context)
     rc = ensure_domain(scope->store->cas, request->name, false);
     batch_guard(batch, key, NO_BYTES);
     batch_set(batch, key, slice_of_text(request->name));
-    return rc < 0 ? rc : batch_commit(scope, batch, NO_BYTES, NO_BYTES);
+    return rc != 0 ? rc : batch_commit(scope, batch, NO_BYTES, NO_BYTES);
 }
 
 int hapax_tenant_domain(struct hapax_store *store, const char *tenant, bool encrypted,
@@ -200,7 +200,7 @@ static int insert_user(struct scope *scope, void *context)
         batch_guard(batch, keys[i], NO_BYTES);
         batch_set(batch, keys[i], value);
     }
-    return rc < 0 ? rc : batch_commit(scope, batch, keys[0], value);
+    return rc != 0 ? rc : batch_commit(scope, batch, keys[0], value);
 }
 
 static int add_user(struct scope *scope, struct hapax_user *user)
@@ -228,7 +228,7 @@ static int add_user(struct scope *scope, struct hapax_user *user)
         rc = scope_retry(store, insert_user, user);
     if (rc == 0 && id.tenant.size)
         rc = scope_retry(store, settle_tenant, &request);
-    return rc < 0 ? rc : decode_user(scope, encode_user(scope, user), user);
+    return rc != 0 ? rc : decode_user(scope, encode_user(scope, user), user);
 }
 
 int hapax_user_add(struct hapax_store *store, const struct hapax_user *user,

@@ -77,7 +77,7 @@ static int describe_thing(struct scope *scope, const struct thing_walk *walk, st
         rc = domain_by_id(scope->store->cas, entry->record.content.domain, &thing.domain);
     if (rc == -EBADMSG || rc == -ENOENT)
         thing.damage = scope_string(scope, hapax_error_message());
-    else if (rc < 0)
+    else if (rc != 0)
         return rc;
     if (rc == 0) {
         const struct content *content = &entry->record.content;
@@ -130,7 +130,7 @@ static int resolve(struct reference_walk *walk, uint64_t id, uint64_t *holder)
         struct standing standing = {.id = id};
         int rc = holders_resolve(&scope, walk->shard, &standing, 1);
         scope_end(&scope);
-        if (rc < 0)
+        if (rc != 0)
             return rc;
         slot[0] = id;
         slot[1] = standing.holder;

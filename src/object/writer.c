@@ -30,14 +30,14 @@ int writer_create(struct hapax_store *store, const struct writer_kind *kind,
     int rc = made->scope.failed ? fail_memory() : check_plain_name(name);
     if (rc == 0)
         rc = bucket_cached(&made->scope, name->bucket, &bucket);
-    return rc < 0 ? rc : check_key(name->key);
+    return rc != 0 ? rc : check_key(name->key);
 }
 
 int writer_opened(struct hapax_writer **writer, int rc)
 {
     if (rc == 0)
         rc = scope_status(&(*writer)->scope);
-    if (rc < 0) {
+    if (rc != 0) {
         hapax_writer_close(*writer);
         *writer = NULL;
     }
@@ -95,7 +95,7 @@ static int start_holder(struct scope *scope, void *context)
     struct hapax_writer *writer = context;
     struct entry *where;
     int rc = writer->kind->locate(scope, writer, &where, &writer->placement);
-    return rc < 0 ? rc : holder_open(scope->store, where, false, &writer->holder);
+    return rc != 0 ? rc : holder_open(scope->store, where, false, &writer->holder);
 }
 
 static int start_stream(struct hapax_writer *writer)
@@ -123,7 +123,7 @@ static int store_bytes(struct hapax_writer *writer, const void *data, uint64_t s
         return buf_status(&writer->buffer);
     }
     int rc = writer->is_buffered ? start_stream(writer) : 0;
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     return data ? cas_write(writer->stream, SLICE(data, size))
                 : cas_write_zeros(writer->stream, size);
@@ -158,7 +158,7 @@ int writer_borrow(struct scope *scope, struct hapax_writer *writer, const struct
     const struct entry *data = entry_data(from);
     int rc = placement_for(scope->store->cas, data->bucket, &data->record.content, false,
                            &writer->placement);
-    if (rc < 0 || !size)
+    if (rc != 0 || !size)
         return rc;
     if (size <= TINY_MAX) {
         uint8_t *room = buf_extend(&writer->buffer, size);
@@ -176,7 +176,7 @@ static int finish_writing(struct hapax_writer *writer)
     writer->is_finished = true;
     if (rc == 0 && wants_md5(writer))
         rc = hapax_checksum_finish(writer->md5, md5);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (!writer->etag.size)
         writer->etag = wants_md5(writer) ? etag_format(scope, md5, 0)
@@ -190,7 +190,7 @@ static int finish_writing(struct hapax_writer *writer)
                                              scope_take(scope, &recipe), writer->size);
         extent_append(scope, &writer->extents, &whole);
     }
-    return rc < 0 ? rc : scope_status(scope);
+    return rc != 0 ? rc : scope_status(scope);
 }
 
 static bool is_placed(const struct hapax_writer *writer, struct shard shard,
@@ -215,7 +215,7 @@ int writer_settle(struct hapax_writer *writer, struct change *change, const stru
     struct open_holder holder;
     struct extent whole;
     int rc = holder_open(scope->store, where, writer->is_buffered, &holder);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (writer->is_buffered) {
         writer->extents.count = 0;
@@ -230,7 +230,7 @@ int writer_settle(struct hapax_writer *writer, struct change *change, const stru
     writer->holder = holder;
     writer->placement = *placement;
     change_publish(change, &writer->holder);
-    return rc < 0 ? rc : scope_status(scope);
+    return rc != 0 ? rc : scope_status(scope);
 }
 
 int commit_labels(const struct hapax_commit *commit, struct secret *secret)
@@ -259,13 +259,13 @@ int writer_content(struct hapax_writer *writer, struct change *change, const str
                            &placement);
     if (rc == 0)
         rc = secret_close(change->scope, &secret, content);
-    if (rc < 0 || content->is_tiny)
+    if (rc != 0 || content->is_tiny)
         return rc;
     rc = writer_settle(writer, change, where, &placement);
     content->lineage = extents_lineage(&writer->extents);
-    return rc < 0 ? rc
-                  : manifest_build(change, writer->extents.items, writer->extents.count,
-                                   &content->root);
+    return rc != 0 ? rc
+                   : manifest_build(change, writer->extents.items, writer->extents.count,
+                                    &content->root);
 }
 
 int writer_publish(struct hapax_writer *writer, struct change *change, const struct record *record)
