@@ -104,6 +104,27 @@ TEST(packs_that_lost_their_database_are_not_taken_for_an_empty_directory)
     assert_fails(backend_open(IN("store"), &creating, &backend), ENOTEMPTY);
 }
 
+static int no_places(void *unused, struct buf *places)
+{
+    (void)unused, (void)places;
+    return 0;
+}
+
+TEST(other_users_cannot_enter_a_store_its_places_or_its_backups)
+{
+    struct buf place = {0};
+    assert_int_equal(mkdir(IN("open"), 0777) | chmod(IN("open"), 0777), 0);
+    assert_ok(backend_add_place(backend, IN("cold"), &place));
+    assert_ok(backend_backup(backend, &(struct backup_request){IN("open"), NULL, no_places}));
+    const char *directories[] = {IN("store"), IN("open"), buf_text(&place)};
+    for (size_t i = 0; i < COUNT_OF(directories); i++) {
+        struct stat status;
+        assert_int_equal(stat(directories[i], &status), 0);
+        assert_int_equal(status.st_mode & S_IRWXO, 0);
+    }
+    buf_free(&place);
+}
+
 TEST(a_store_that_was_emptied_is_small_again)
 {
     close_store();
@@ -293,6 +314,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         CASE(only_create_makes_anything),
         CASE(packs_that_lost_their_database_are_not_taken_for_an_empty_directory),
+        CASE(other_users_cannot_enter_a_store_its_places_or_its_backups),
         CASE(a_store_that_was_emptied_is_small_again),
         CASE(damage_anywhere_in_the_database_is_an_error_never_a_wrong_or_missing_row),
         CASE(plain_sqlite_cannot_harm_what_a_killed_process_left),

@@ -180,6 +180,8 @@ int backup_make(struct database *database, const struct backup_request *request)
     rc = directory_check_unused(request->to);
     if (rc == 0 && flock(lock, LOCK_EX | LOCK_NB) < 0)
         rc = fail(EBUSY, "another process is making a store in %s", request->to);
+    if (rc == 0)
+        directory_make_private(request->to);
     /* Before writers are held up, since this waits for any other backup. */
     if (rc == 0)
         rc = add_sources(&backup);

@@ -75,9 +75,11 @@ int blob_directory_make(const char *parent, struct buf *path)
     rc = path_join(own, absolute, name);
     if (rc == 0)
         rc = directory_make(own);
-    if (rc == 0)
-        buf_put(path, slice_of_text(own));
-    return rc;
+    if (rc < 0)
+        return rc;
+    directory_make_private(own);
+    buf_put(path, slice_of_text(own));
+    return 0;
 }
 
 static int write_all(int file, struct slice bytes)

@@ -55,6 +55,13 @@ int directory_make(const char *path)
     return rc == -EACCES ? 0 : rc;
 }
 
+void directory_make_private(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) == 0)
+        chmod(path, status.st_mode & ALLPERMS & ~(mode_t)S_IRWXO);
+}
+
 /* The name of an entry that is none of `known`, in out; "" if there is none. */
 static int find_other(const char *path, const char *const *known, size_t count,
                       char out[NAME_MAX + 1])

@@ -23,6 +23,10 @@ int directory_sync(const char *path);
 /* Like mkdir -p, and durable. */
 int directory_make(const char *path);
 
+/* Shuts out all but its owner and group, since a store has secret keys and all that was put in it.
+ * Does nothing where that is not allowed, or the file system has no such modes. */
+void directory_make_private(const char *path);
+
 /* ENOTEMPTY if it has anything but what an interrupted attempt to make a store leaves. */
 int directory_check_unused(const char *path);
 

@@ -233,8 +233,10 @@ static int create_if_missing(struct embedded *embedded)
     int rc = directory_lock(embedded->committer.directory, LOCK_EX, database->timeout_ms);
     if (rc == 0 && access(database->path, F_OK) < 0) {
         rc = directory_check_unused(database->directory);
-        if (rc == 0)
+        if (rc == 0) {
+            directory_make_private(database->directory);
             rc = directory_make(embedded->packs);
+        }
         if (rc == 0)
             rc = database_draft(database->directory, NULL);
         if (rc == 0)
