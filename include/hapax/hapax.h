@@ -11,6 +11,7 @@
 #include "edit.h"
 #include "error.h"
 #include "estimate.h"
+#include "journal.h"
 #include "object.h"
 #include "store.h"
 #include "tier.h"

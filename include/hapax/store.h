@@ -79,7 +79,7 @@ void hapax_flush_hints(struct hapax_store *store);
 
 void hapax_stats(struct hapax_store *store, struct hapax_stats *stats);
 
-/* Asks the backend for the store's own row: 0 if it answers. */
+/* 0 if the store's tables and the place of class STANDARD both answer. */
 int hapax_ping(struct hapax_store *store);
 
 #ifdef __cplusplus

@@ -24,6 +24,7 @@ struct hapax_gc_options {
     uint32_t dead_percent;      /* compact a pack once this much of it is dead; 5 */
     bool full;                  /* look at every pack, hold, hint and blob */
     bool recompress;            /* rewrite packs at a stronger level, in larger frames */
+    bool journaled;             /* note the run in the journal, for the dashboard */
     hapax_progress_fn *progress;
     void *context;
     uint64_t reserved[4];
@@ -52,8 +53,9 @@ struct hapax_damage {
 };
 
 struct hapax_scrub_options {
-    bool deep;   /* read and hash every byte */
-    bool repair; /* mend what can be mended */
+    bool deep;      /* read and hash every byte */
+    bool repair;    /* mend what can be mended */
+    bool journaled; /* note the run in the journal, for the dashboard */
     void (*damaged)(void *context, const struct hapax_damage *damage);
     hapax_progress_fn *progress;
     void *context;

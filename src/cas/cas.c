@@ -5,6 +5,7 @@
 #include "base/cache.h"
 #include "base/isa.h"
 #include "cas/catalog.h"
+#include "cas/domain.h"
 #include "cas/heartbeat.h"
 #include "cas/hint.h"
 #include "cas/write_queue.h"
@@ -190,5 +191,14 @@ void cas_close(struct cas *cas)
 int cas_ping(struct cas *cas)
 {
     struct cas probe = {.backend = cas->backend};
-    return read_store_row(&probe);
+    const struct storage_class *standard = NULL;
+    uint64_t size = 0;
+    int rc = read_store_row(&probe);
+    if (!rc)
+        rc = class_by_name(cas, DEFAULT_CLASS, &standard);
+    if (rc)
+        return rc;
+    /* No blob has this id, but a place that is gone gives another error. */
+    rc = backend_blob_size(cas->backend, standard->place, 0, &size);
+    return rc == -ENOENT ? 0 : rc;
 }

@@ -1,5 +1,6 @@
 /* The order of gc's work. Each step can be stopped anywhere, and run by many processes at once. */
 #include "cas/hint.h"
+#include "job/journal.h"
 #include "job/progress.h"
 #include "object/walk.h"
 
@@ -110,6 +111,7 @@ int hapax_gc(struct hapax_store *store, const struct hapax_gc_options *options,
                     {store->cas, &progress.watcher, options->grace_ms, options->delay_ms,
                      options->dead_percent ? options->dead_percent : DEAD_PERCENT,
                      options->recompress}};
+    uint64_t started_ms = store_now(store);
     bool full = false;
     cas_flush_hints(store->cas);
     int rc = collect_holders(&gc);
@@ -121,8 +123,14 @@ int hapax_gc(struct hapax_store *store, const struct hapax_gc_options *options,
         rc = walk_tables(store, forget_table, &gc);
     if (!rc)
         rc = backend_shrink(store->backend);
+    struct hapax_gc_report done = report_of(&gc.collector);
+    const struct hapax_figure figures[] = {FIGURE(done, freed_bytes), FIGURE(done, packs_removed),
+                                           FIGURE(done, packs_rewritten),
+                                           FIGURE(done, writers_reaped)};
+    if (options->journaled)
+        journal_record(store, HAPAX_JOB_GC, started_ms, rc, figures, COUNT_OF(figures));
     if (report)
-        *report = report_of(&gc.collector);
+        *report = done;
     collector_free(&gc.collector);
     return wrap(rc, "gc");
 }

@@ -4,6 +4,8 @@ lib_sources += files('backup.c')
 lib_sources += files(
   'df.c',
   'gc.c',
+  'journal.c',
+  'journal_usage.c',
   'progress.c',
   'scrub.c',
 )

@@ -4,6 +4,7 @@
  * drops a hold before it has revived the holder.
  */
 #include "cas/pack.h"
+#include "job/journal.h"
 #include "job/progress.h"
 #include "object/walk.h"
 
@@ -193,6 +194,7 @@ int hapax_scrub(struct hapax_store *store, const struct hapax_scrub_options *opt
     struct scrub scrub = {store, options,
                           .progress = JOB_PROGRESS(options->progress, options->context),
                           .lock = PTHREAD_MUTEX_INITIALIZER};
+    uint64_t started_ms = store_now(store);
     cas_flush_hints(store->cas);
     int rc = options->deep ? backend_check(store->backend) : 0;
     if (!rc)
@@ -205,6 +207,11 @@ int hapax_scrub(struct hapax_store *store, const struct hapax_scrub_options *opt
     found->damage_left = found->damaged_objects + found->damaged_packs.found -
                          found->damaged_packs.repaired + found->missing_holds.found -
                          found->missing_holds.repaired;
+    const struct hapax_figure figures[] = {FIGURE(*found, objects), FIGURE(*found, bytes_read),
+                                           FIGURE(*found, damaged_objects),
+                                           FIGURE(*found, damage_left)};
+    if (options->journaled)
+        journal_record(store, HAPAX_JOB_SCRUB, started_ms, rc, figures, COUNT_OF(figures));
     if (report)
         *report = *found;
     VEC_FREE(&scrub.packs);

@@ -182,17 +182,12 @@ int serve_dedup(struct request *request)
                   "op must be stats, estimate, exec, pause, resume, abort or throttle.");
 }
 
-static bool is_serving(void *gateway, uint64_t done, uint64_t total)
-{
-    (void)done, (void)total;
-    return !((struct gateway *)gateway)->stopping;
-}
-
 int join_dedup(struct gateway *gateway)
 {
     const struct hapax_dedup_options periodic = {.exec = true,
                                                  .period_ms = gateway->options.dedup_every_ms};
-    const struct hapax_dedup_work_options options = {.progress = is_serving, .context = gateway};
+    const struct hapax_dedup_work_options options = {.progress = gateway_goes_on,
+                                                     .context = gateway};
     int rc = periodic.period_ms ? hapax_dedup_start(gateway->store, &periodic, NULL) : 0;
     if (rc == 0 || rc == -EALREADY)
         rc = hapax_dedup_work(gateway->store, &options);

@@ -19,6 +19,12 @@ void gateway_log(const char *format, ...)
     fprintf(stderr, "hapax: %s\n", line);
 }
 
+bool gateway_goes_on(void *gateway, uint64_t done, uint64_t total)
+{
+    (void)done, (void)total;
+    return !((struct gateway *)gateway)->stopping;
+}
+
 static int64_t microseconds(clockid_t clock)
 {
     struct timespec now;

@@ -16,6 +16,8 @@ struct options {
     const char *tls_key;
     const char *host_suffixes;
     const char *region;
+    const char *access_log;
+    const char *access_log_format;
     uint64_t key_fd; /* 0 if there is no key */
     uint64_t threads;
     uint64_t timeout_ms;
@@ -28,6 +30,10 @@ struct options {
     uint64_t gc_delay_ms;
     uint64_t lifecycle_every_ms;
     uint64_t lifecycle_day_ms;
+    uint64_t scrub_every_ms;
+    uint64_t scrub_poll_ms;
+    uint64_t usage_every_ms;
+    uint64_t usage_poll_ms;
     bool quiet;
     bool json;
     bool stats;
@@ -37,6 +43,7 @@ struct gateway {
     struct options options;
     struct hapax_store *store;
     struct user_cache *users;
+    int access_log; /* a descriptor, if the options name one */
     atomic_bool stopping;
     atomic_uint requests;            /* in progress */
     atomic_uint_fast64_t request_id; /* of the next one; starts at random */
@@ -49,6 +56,11 @@ bool options_parse(int count, char **arguments, struct options *options);
 
 /* One line on standard error, with control characters made harmless. */
 void gateway_log(const char *format, ...) FORMAT_AT(1);
+
+bool access_log_open(struct gateway *gateway); /* logs why, if it fails */
+
+/* The progress callback of a background job: false once the gateway is stopping. */
+hapax_progress_fn gateway_goes_on;
 
 /* Milliseconds since 1970, and microseconds of a clock that never jumps. */
 int64_t gateway_now(void);

@@ -5,13 +5,8 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "console/console.h"
 #include "dedup.h"
-
-static bool keep_going(void *context, uint64_t done, uint64_t total)
-{
-    (void)done, (void)total;
-    return !((struct gateway *)context)->stopping;
-}
 
 /* The delay lets a download finish although its object has been overwritten. */
 static int collect_garbage(struct gateway *gateway)
@@ -20,7 +15,8 @@ static int collect_garbage(struct gateway *gateway)
         .grace_ms = HAPAX_DEFAULT_GRACE_MS,
         .delay_ms = gateway->options.gc_delay_ms,
         .sweep_interval_ms = 24 * (uint64_t)HAPAX_DEFAULT_GRACE_MS,
-        .progress = keep_going,
+        .journaled = true,
+        .progress = gateway_goes_on,
         .context = gateway,
     };
     int rc = hapax_gc(gateway->store, &options, NULL);
@@ -37,6 +33,8 @@ static const struct job {
     {"dedup", offsetof(struct options, dedup_poll_ms), join_dedup},
     {"gc", offsetof(struct options, gc_every_ms), collect_garbage},
     {"lifecycle", offsetof(struct options, lifecycle_every_ms), expire_all},
+    {"scrub", offsetof(struct options, scrub_poll_ms), scrub_if_due},
+    {"usage", offsetof(struct options, usage_poll_ms), measure_if_due},
 };
 
 struct jobs {

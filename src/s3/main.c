@@ -58,7 +58,7 @@ static bool prepare(struct gateway *gateway)
     gateway->request_id = first_id;
     if (!sched_getaffinity(0, sizeof cores, &cores))
         gateway->spare_cores = CPU_COUNT(&cores) / 2;
-    return open_store(gateway);
+    return access_log_open(gateway) && open_store(gateway);
 }
 
 static void print_stats(struct hapax_store *store)

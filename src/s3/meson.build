@@ -44,6 +44,11 @@ s3_dependencies += s3_parsers
 s3_sources = files(
   'access.c',
   'body.c',
+  'console/assets.c',
+  'console/metrics.c',
+  'console/status.c',
+  'console/traffic.c',
+  'console/watch.c',
   'digests.c',
   'dedup.c',
   'exchange.c',
@@ -88,4 +93,17 @@ s3_sources = files(
   'sidecar.c',
   'stored.c',
   'users.c',
+)
+
+s3_sources += custom_target(
+  input: files(
+    'console/client.js',
+    'console/dashboard.css',
+    'console/dashboard.js',
+    'console/index.html',
+    'console/views.js',
+  ),
+  output: 'dashboard_files.h',
+  command: [find_program('../../scripts/embed'), '@INPUT@'],
+  capture: true,
 )

@@ -38,6 +38,12 @@ static bool parse_one(const struct option *table, size_t count, const char *argu
     return false;
 }
 
+/* How often to ask whether a job that all gateways share is due. */
+static uint64_t poll_period(uint64_t every_ms)
+{
+    return every_ms < 240 * SECOND_MS ? (every_ms + 3) / 4 : 60 * SECOND_MS;
+}
+
 bool options_parse(int count, char **arguments, struct options *options)
 {
     const uint64_t longest = 3650 * DAY_MS;
@@ -48,6 +54,8 @@ bool options_parse(int count, char **arguments, struct options *options)
         {"tls-key", &options->tls_key},
         {"host-suffix", &options->host_suffixes},
         {"region", &options->region},
+        {"access-log", &options->access_log},
+        {"access-log-format", &options->access_log_format},
         {"quiet", .flag = &options->quiet},
         {"json", .flag = &options->json},
         {"stats", .flag = &options->stats},
@@ -61,6 +69,8 @@ bool options_parse(int count, char **arguments, struct options *options)
         {"dedup-poll", .number = &options->dedup_poll_ms, 0, longest},
         {"gc-every", .number = &options->gc_every_ms, 0, longest},
         {"gc-delay", .number = &options->gc_delay_ms, 0, longest},
+        {"scrub-every", .number = &options->scrub_every_ms, 0, longest},
+        {"usage-every", .number = &options->usage_every_ms, 0, longest},
         {"lifecycle-every", .number = &options->lifecycle_every_ms, 0, longest},
         {"lifecycle-day", .number = &options->lifecycle_day_ms, 1, DAY_MS},
     };
@@ -76,11 +86,15 @@ bool options_parse(int count, char **arguments, struct options *options)
         .gc_delay_ms = 7200 * SECOND_MS,
         .lifecycle_every_ms = 3600 * SECOND_MS,
         .lifecycle_day_ms = DAY_MS,
+        .scrub_every_ms = 7 * DAY_MS,
+        .usage_every_ms = 900 * SECOND_MS,
     };
     for (int i = 1; i < count; i++) {
         if (!parse_one(table, COUNT_OF(table), arguments[i]))
             return false;
     }
+    options->scrub_poll_ms = poll_period(options->scrub_every_ms);
+    options->usage_poll_ms = poll_period(options->usage_every_ms);
     if (!options->store)
         gateway_log("hapax-s3 was given no store; start it with `hapax serve`");
     else if (!options->tls_cert != !options->tls_key)

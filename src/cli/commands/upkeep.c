@@ -136,6 +136,7 @@ static int run_gc(struct call *call)
         .dead_percent = (uint32_t)option_number(call, "dead-percent", 0),
         .full = option_given(call, "full"),
         .recompress = option_given(call, "recompress"),
+        .journaled = true,
         .progress = progress_report,
     };
     struct hapax_gc_report report = {0};
@@ -224,6 +225,7 @@ static int run_scrub(struct call *call)
         .deep = option_given(call, "deep"),
         .repair = option_given(call, "repair"),
         .damaged = gather_damage,
+        .journaled = true,
         .progress = progress_report,
         .context = &gathered,
     };
