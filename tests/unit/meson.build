@@ -4,6 +4,7 @@ cmocka = dependency('cmocka', required: false, disabler: true)
 test_support = static_library(
   'test-support',
   'cas_fixture.c',
+  'dedup_fixture.c',
   'memory_backend.c',
   'scratch.c',
   'store_fixture.c',
@@ -20,6 +21,9 @@ unit_tests = [
   'cas_write',
   'chunk',
   'codec',
+  'dedup',
+  'dedup_slab',
+  'dedup_workers',
   'disk_faults',
   'dispatch',
   'embedded',
