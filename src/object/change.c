@@ -225,8 +225,15 @@ static int explain_refusal(struct change *change, const struct error *doubt)
     int rc = holder_check(change->holders.items[0]->holder, &state);
     if (rc == 0)
         return state == HOLDER_WRITING ? RETRY : 0;
-    /* A holder that is gone may have been published, removed and collected. */
-    return doubt->code ? error_raise(doubt) : rc;
+    if (!doubt->code)
+        return rc;
+    /* A holder that has no row at all may have been published, removed and collected. */
+    const struct holder *holder = change->holders.items[0]->holder;
+    struct slice reaped = key_of_id(change->scope, HOLDER_RELEASED, holder_id(holder));
+    if (rc == -ESTALE && scope_get(change->scope, change->batch->shard, &reaped, &reaped, 1) == 0 &&
+        reaped.size)
+        return rc;
+    return error_raise(doubt);
 }
 
 int change_commit(struct change *change)

@@ -487,8 +487,8 @@ static void run_model(enum medium medium, uint64_t seed, unsigned steps)
 TEST(matches_byte_arrays_in_memory_though_answers_are_lost)
 {
     char *range = getenv("HAPAX_TEST_SEEDS");
-    uint64_t first = range ? strtoull(range, &range, 10) : 1;
-    uint64_t last = !range ? 4 : *range ? strtoull(range + 1, NULL, 10) : first;
+    uint64_t first = range ? strtoull(range, &range, 10) : 4;
+    uint64_t last = !range ? 7 : *range ? strtoull(range + 1, NULL, 10) : first;
     for (uint64_t seed = first; seed <= last; seed++)
         run_model(seed & 2 ? MEDIUM_REMOTE_MEMORY : MEDIUM_MEMORY, seed, 400);
 }
