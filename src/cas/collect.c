@@ -128,6 +128,7 @@ static int collect_packs(struct collector *collector, bool ask)
         rc = pool_for_each(collector->cas->waiters, UPKEEP_WIDTH, collector->packs.count,
                            collect_one, &pass);
     collector->packs.count = 0;
+    cas_flush_hints(collector->cas);
     return rc;
 }
 

@@ -117,7 +117,7 @@ static int condemn(struct collector *collector, uint64_t id, const struct pack_r
         rc = apply_and_free(cas, &batch);
     }
     if (!rc && pack)
-        (void)hints_remove(cas, pack, &condemned); /* a stale hint is harmless, and swept later */
+        hints_retire(cas, pack, &condemned);
     pack_set_free(&packs);
     return rc;
 }

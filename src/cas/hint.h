@@ -52,8 +52,8 @@ int hint_queue_create(struct hint_queue **queue);
 void hint_queue_destroy(struct hint_queue *queue);
 void hints_add(struct cas *cas, const struct pack *pack, const struct ordinals *colliding);
 
-/* Removes the hints of these chunks, where they still name this pack. */
-int hints_remove(struct cas *cas, const struct pack *pack, const struct ordinals *chunks);
+/* Removes the hints of these chunks where they still name this pack, late and in bulk too. */
+void hints_retire(struct cas *cas, const struct pack *pack, const struct ordinals *chunks);
 
 /* Counts the hints of a pack's open chunks that the table lacks, and with `repair` adds them. */
 int hints_check(struct cas *cas, const struct pack *pack, bool repair, uint64_t *lost);

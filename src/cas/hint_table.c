@@ -12,6 +12,7 @@ struct hint_row {
     uint8_t key_size;
     uint8_t pack_count; /* 0: there is no such row */
     uint64_t packs[HINT_WAYS];
+    uint64_t leaving; /* the pack to take out of it */
 };
 
 struct hint_rows {
@@ -23,6 +24,7 @@ struct hint_rows {
 struct hint_queue {
     pthread_mutex_t lock;
     struct hint_rows rows;
+    struct hint_rows retired;
 };
 
 static uint8_t *put_varint(uint8_t *at, uint32_t value)
@@ -204,7 +206,24 @@ void hint_queue_destroy(struct hint_queue *queue)
         return;
     pthread_mutex_destroy(&queue->lock);
     VEC_FREE(&queue->rows);
+    VEC_FREE(&queue->retired);
     free(queue);
+}
+
+static void write_retired(struct cas *cas, struct hint_rows *rows)
+{
+    size_t changed = 0;
+    VEC_SORT(rows, compare_rows);
+    if (read_rows(cas, rows) != 0)
+        return;
+    VEC_EACH (row, rows) {
+        if (changed && compare_rows(&rows->items[changed - 1], row) == 0)
+            drop_pack(&rows->items[changed - 1], row->leaving);
+        else if (drop_pack(row, row->leaving))
+            rows->items[changed++] = *row;
+    }
+    rows->count = changed;
+    (void)write_rows(cas, rows, BATCH_FREES);
 }
 
 void cas_flush_hints(struct cas *cas)
@@ -213,12 +232,15 @@ void cas_flush_hints(struct cas *cas)
     struct error kept = {0};
     pthread_mutex_lock(&queue->lock);
     struct hint_rows rows = queue->rows;
-    queue->rows = (struct hint_rows){0};
+    struct hint_rows retired = queue->retired;
+    queue->rows = queue->retired = (struct hint_rows){0};
     pthread_mutex_unlock(&queue->lock);
     error_keep(&kept, -1);
     (void)write_rows(cas, &rows, 0);
+    write_retired(cas, &retired);
     error_raise(&kept);
     VEC_FREE(&rows);
+    VEC_FREE(&retired);
 }
 
 static void add_beside_others(struct cas *cas, const struct pack *pack,
@@ -254,21 +276,18 @@ void hints_add(struct cas *cas, const struct pack *pack, const struct ordinals *
         cas_flush_hints(cas);
 }
 
-int hints_remove(struct cas *cas, const struct pack *pack, const struct ordinals *chunks)
+void hints_retire(struct cas *cas, const struct pack *pack, const struct ordinals *chunks)
 {
-    struct hint_rows rows = {0};
-    int rc = rows_for(cas, pack, chunks, &rows);
-    if (!rc)
-        rc = read_rows(cas, &rows);
-    size_t changed = 0;
-    VEC_EACH (row, &rows)
-        if (drop_pack(row, pack->id))
-            rows.items[changed++] = *row;
-    rows.count = changed;
-    if (!rc)
-        rc = write_rows(cas, &rows, BATCH_FREES);
-    VEC_FREE(&rows);
-    return rc;
+    struct hint_queue *queue = cas->hint_queue;
+    pthread_mutex_lock(&queue->lock);
+    size_t first = queue->retired.count;
+    (void)rows_for(cas, pack, chunks, &queue->retired);
+    for (size_t i = first; i < queue->retired.count; i++)
+        queue->retired.items[i].leaving = pack->id;
+    bool full = queue->retired.count >= QUEUE_MAX;
+    pthread_mutex_unlock(&queue->lock);
+    if (full)
+        cas_flush_hints(cas);
 }
 
 int hints_check(struct cas *cas, const struct pack *pack, bool repair, uint64_t *lost)

@@ -6,6 +6,7 @@
 #include "cas/hint.h"
 
 #define PACK_SIZE_MIN (512 * KIB)
+#define LOCAL_IN_FLIGHT_MAX 2 /* one is copied while the other is synced */
 
 static int apply_birth(struct cas *cas, struct new_pack *pack, struct pack_row *row)
 {
@@ -162,7 +163,9 @@ int packer_add_frames(struct packer *packer, const struct segment *segment, size
         pack->image.size + framer_size(&segment->framer) > room ||
         pack->plain_bytes >= packer->plain_max) {
         size_t others = memory / target ? memory / target - 1 : 0;
-        int rc = send_open(packer, min_u64(others, PACKS_IN_FLIGHT_MAX));
+        bool remote = backend_traits(packer->cas->backend).remote;
+        int rc =
+            send_open(packer, min_u64(others, remote ? PACKS_IN_FLIGHT_MAX : LOCAL_IN_FLIGHT_MAX));
         if (rc)
             return rc;
         pack = open_pack(packer);

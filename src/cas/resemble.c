@@ -2,6 +2,10 @@
 
 #define REACH 3 /* chunks that may have been inserted or removed beside an anchor */
 
+/* A base costs the read of a frame, which a chunk under a quarter of the usual size seldom repays.
+ * Such a chunk gets no features, and a delta only right beside a match. */
+#define SKETCHED_FRACTION 4
+
 struct search {
     struct segment *segment;
     const struct chunk *chunk;
@@ -102,12 +106,15 @@ static int consider_cached(const struct search *search)
     struct ingest *ingest = search->segment->ingest;
     uint64_t hints[HINTS_PER_CHUNK];
     size_t hint_count = hints_of(&search->chunk->entry, hints);
+    /* In a long stream a fair guess also anchors its neighbours. Among short ones it is all there
+     * is. */
+    int least = ingest->stream_count == 1 ? 2 : 3;
     int rc = 0;
     for (size_t h = 1; h < hint_count; h++) {
         struct address found[HINT_WAYS];
         size_t count = hint_cache_find(ingest->cas->hint_cache, ingest->scope, hints[h], found);
         for (size_t i = 0; !rc && i < count; i++)
-            rc = consider(search, found[i], 2);
+            rc = consider(search, found[i], least);
     }
     return rc;
 }
@@ -180,7 +187,8 @@ static int choose_neighbours(struct segment *segment, size_t index, struct guess
 int guess_bases(struct segment *segment, struct guess *guesses)
 {
     VEC_EACH (chunk, &segment->chunks) {
-        if (chunk->fate != FATE_FRESH)
+        if (chunk->fate != FATE_FRESH ||
+            chunk->entry.size < segment->ingest->domain->config.chunking.mean / SKETCHED_FRACTION)
             continue;
         struct features features =
             features_of(chunk_bytes(chunk), segment->ingest->domain->feature_seed);
