@@ -1,0 +1,27 @@
+"""dedup estimate over one million and ten million objects in a directory."""
+from harness import Bench
+from harness.index import fill_index, time_estimate
+from harness.process import Cost
+from harness.report import mib
+
+SMALL, LARGE = 1_000_000, 10_000_000
+
+
+def estimate(bench: Bench, objects: int) -> Cost:
+    hapax = bench.hapax()
+    fill_index(bench, hapax.store, objects)
+    cost = time_estimate(hapax.command, objects)
+    hapax.remove()
+    return cost
+
+
+def run(bench: Bench) -> None:
+    costs = {objects: estimate(bench, objects) for objects in (SMALL, LARGE)}
+    bench.report.table(
+        "dedup estimate", ["objects", "seconds", "CPU seconds", "objects a second", "peak MiB"],
+        [[objects, cost.seconds, cost.cpu_seconds, round(objects / cost.seconds),
+          mib(cost.peak_bytes)] for objects, cost in costs.items()])
+    bench.report.at_least("million objects a second", SMALL / costs[SMALL].seconds / 1e6, 1)
+    bench.report.at_most("time for ten times the objects",
+                         costs[LARGE].seconds / costs[SMALL].seconds, 11)
+    bench.report.at_most("peak MiB", max(cost.peak_bytes for cost in costs.values()) / 2**20, 64)

@@ -1,0 +1,89 @@
+"""On Ceph: dedup estimate over a million objects, beside a bare listing of their omaps."""
+import ctypes
+import statistics
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from harness import Bench, BenchError, output_of
+from harness.ceph import CephStore, cluster
+from harness.index import RUNS, fill_index, time_estimate
+from harness.report import mib
+
+OBJECTS = 1_000_000
+SHARDS = [f"hapax.table.257.{shard}" for shard in range(16)]  # of the store's second bucket
+PAGE = 1000
+IN_FLIGHT = 8
+
+
+class Omaps:
+    """librados itself, with nothing of Hapax between."""
+
+    def __init__(self, namespace: str) -> None:
+        self.rados = ctypes.CDLL("librados.so.2")
+        self.rados.rados_create_read_op.restype = ctypes.c_void_p
+        self.cluster, self.pool = ctypes.c_void_p(), ctypes.c_void_p()
+        self.call("create", ctypes.byref(self.cluster), None)
+        self.call("conf_read_file", self.cluster, None)
+        self.call("connect", self.cluster)
+        self.call("ioctx_create", self.cluster, b"meta", ctypes.byref(self.pool))
+        self.rados.rados_ioctx_set_namespace(self.pool, namespace.encode())
+
+    def call(self, name: str, *arguments: object) -> None:
+        if (result := getattr(self.rados, f"rados_{name}")(*arguments)) < 0:
+            raise BenchError(f"rados_{name} gave {result}")
+
+    def page(self, shard: str, after: bytes, with_keys: bool) -> list[bytes]:
+        read = ctypes.c_void_p(self.rados.rados_create_read_op())
+        rows, key, value = ctypes.c_void_p(), ctypes.c_char_p(), ctypes.c_void_p()
+        self.rados.rados_read_op_omap_get_vals2(read, after, b"", ctypes.c_uint64(PAGE),
+                                                ctypes.byref(rows), None, None)
+        self.call("read_op_operate", read, self.pool, shard.encode(), 0)
+        keys = []
+        for _ in range(self.rados.rados_omap_iter_size(rows) if with_keys else 0):
+            self.call("omap_get_next", rows, ctypes.byref(key), ctypes.byref(value),
+                      ctypes.byref(ctypes.c_size_t()))
+            keys.append(key.value or b"")
+        self.rados.rados_omap_get_end(rows)
+        self.rados.rados_release_read_op(read)
+        return keys
+
+    def cursors(self, shard: str) -> list[bytes]:
+        found = [b""]
+        while len(keys := self.page(shard, found[-1], True)) == PAGE:
+            found.append(keys[-1])
+        return found
+
+    def close(self) -> None:
+        self.rados.rados_ioctx_destroy(self.pool)
+        self.rados.rados_shutdown(self.cluster)
+
+
+def time_listing(namespace: str) -> float:
+    """Where each page starts is found beforehand, so the timed runs look at no row."""
+    omaps = Omaps(namespace)
+    cursors = {shard: omaps.cursors(shard) for shard in SHARDS}
+    if sum(map(len, cursors.values())) < OBJECTS // PAGE:
+        raise BenchError("the bare listing misses rows")
+    times = []
+    for _ in range(RUNS):
+        start = time.perf_counter()
+        with ThreadPoolExecutor(IN_FLIGHT) as pool:
+            list(pool.map(lambda shard: [omaps.page(shard, after, False)
+                                         for after in cursors[shard]], SHARDS))
+        times.append(time.perf_counter() - start)
+    omaps.close()
+    return statistics.median(times)
+
+
+def run(bench: Bench) -> None:
+    with cluster(bench.work):
+        store = CephStore(bench.program)
+        fill_index(bench, store.location, OBJECTS)
+        listing = time_listing(store.namespace)
+        cost = time_estimate(store.command, OBJECTS)
+        output_of(["rados", "-p", "meta", "-N", store.namespace, "rm", *SHARDS])
+    bench.report.table(
+        f"{OBJECTS:,} objects", ["what", "seconds", "objects a second", "peak MiB"],
+        [["dedup estimate", cost.seconds, round(OBJECTS / cost.seconds), mib(cost.peak_bytes)],
+         [f"bare listing, {IN_FLIGHT} in flight", listing, round(OBJECTS / listing), "-"]])
+    bench.report.at_least("estimate's rate / bare listing's", listing / cost.seconds, 0.5)
