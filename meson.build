@@ -143,6 +143,7 @@ custom_target(
 )
 
 subdir('bench')
+subdir('tests/fuzz')
 if not get_option('tests')
   subdir_done()
 endif
