@@ -58,7 +58,7 @@ def test_data_takes_the_same_space_as_in_a_directory(rados, local):
 
 
 def test_a_large_put_costs_under_a_tenth_of_an_operation_a_chunk(rados):
-    size = 256 * MIB
+    size = 512 * MIB
     source = rados.file("source", b"".join(random_bytes(MIB, seed) for seed in range(size // MIB)))
     for name in "b/new", "b/repeated":
         stats = rados.stats("put", name, source)
