@@ -1,7 +1,9 @@
 #include "companion.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/auxv.h>
 #include <unistd.h>
 
 /* The build defines each installed folder, relative to the program's own where it can. */
@@ -18,8 +20,10 @@ static const struct {
 int companion_find(enum companion companion, char path[PATH_MAX])
 {
     char home[PATH_MAX] = "";
-    if (readlink("/proc/self/exe", home, sizeof home - 1) < 0)
-        return fail_errno("find this program through /proc/self/exe");
+    /* A chroot may have no /proc. */
+    const char *started_as = (const char *)getauxval(AT_EXECFN); /* NOLINT(*-int-to-ptr) */
+    if (readlink("/proc/self/exe", home, sizeof home - 1) < 0 && !realpath(started_as, home))
+        return fail_errno("find this program's own file");
     char *slash = strrchr(home, '/');
     if (slash)
         *slash = 0;

@@ -6,6 +6,9 @@ import pytest
 
 from harness import KIB, MIB, Hapax, random_bytes
 
+# Left to CI: a chroot, most containers and some distributions allow no user namespace.
+pytestmark = pytest.mark.slow
+
 
 class OnSmallDisk(Hapax):
     def __init__(self, directory, size):
