@@ -59,6 +59,7 @@ static int admit(struct request *request, bool remembered)
 {
     const struct route *route = request->route;
     struct place *place = &request->place;
+    request->reply.headers = (struct fields){0}; /* an earlier try may have left some */
     if (route->opens != OPENS_NOTHING)
         TRY(place_load_bucket(request, place, remembered));
     if (route->asks_later)

@@ -1,7 +1,8 @@
 #include "route.h"
 
 /* What S3 has on an object and the gateway does not. Other unknown parameters of a download are
- * passed over, as in S3: pages add them to get past caches. */
+ * passed over, as in S3: pages add them to get past caches. So are those of a listing that have a
+ * value, which no selector has. */
 static const char foreign_selectors[] = "annotation renameObject restore select torrent uploads";
 
 static const char foreign_headers[] = "x-amz-mfa x-amz-rename-source x-amz-write-offset-bytes "
@@ -14,15 +15,17 @@ static bool picks(const struct route *route, const struct request *request)
            (!route->header || request_header(request, route->header));
 }
 
-static bool takes(const struct route *route, const struct request *request, const char *name)
+static bool takes(const struct route *route, const struct request *request,
+                  const struct field *parameter)
 {
+    const char *name = parameter->name;
     if (same(name, route->selector) || word_among(name, or_else(route->parameters, "")) ||
         word_among(name, "AWSAccessKeyId Expires Signature content-md5 content-type") ||
         !strncasecmp(name, "x-", 2) || route->unsigned_always)
         return true;
-    bool download =
-        request->place.target.key && !route->selector && word_among(route->method, "GET HEAD");
-    return download && !word_among(name, foreign_selectors);
+    if (route->selector || !word_among(route->method, "GET HEAD") || !request->place.target.bucket)
+        return false;
+    return request->place.target.key ? !word_among(name, foreign_selectors) : *parameter->value;
 }
 
 /* In a path that has a bucket's name these would be keys, so only exact paths are taken. */
@@ -47,7 +50,7 @@ int route_find(const struct request *request, const struct route **found)
         if (!picks(route, request))
             continue;
         FIELDS_EACH (parameter, &request->head.query) {
-            if (!takes(route, request, parameter->name))
+            if (!takes(route, request, parameter))
                 return refuse(NotImplemented, "%s with ?%s is not implemented.", route->method,
                               parameter->name);
         }

@@ -165,7 +165,9 @@ def test_only_those_who_may_list_learn_what_is_missing(gateway):
     for key in ["k", "never"]:
         reply = gateway.request("GET", f"/{BUCKET}/{key}", user="bob")
         assert reply.status == 403 and "x-amz-delete-marker" not in reply.headers
-        assert gateway.request("GET", f"/{BUCKET}/{key}").status == 404
+        reply = gateway.request("GET", f"/{BUCKET}/{key}")
+        assert reply.status == 404
+        assert reply.headers.get_all("x-amz-delete-marker") == [str(key == "k").lower()]
 
 
 def test_a_writer_cannot_destroy_versions_or_read_old_ones(gateway):
