@@ -261,9 +261,16 @@ static uint64_t measure_hole(const struct hapax_reader *reader, uint64_t size)
     return hole;
 }
 
+/* So many places behind the first; at most the ring's depth. */
+static struct window *window_at(const struct hapax_reader *reader, unsigned place)
+{
+    unsigned index = reader->first + place;
+    return &reader->ring[index < reader->depth ? index : index - reader->depth];
+}
+
 static void plan_window(struct hapax_reader *reader)
 {
-    struct window *window = &reader->ring[(reader->first + reader->count++) % reader->depth];
+    struct window *window = window_at(reader, reader->count++);
     uint64_t left = reader->end - reader->planned, hole = 0;
     if (left >= HOLE_MIN && measure_hole(reader, HOLE_MIN) == HOLE_MIN)
         hole = measure_hole(reader, min_u64(left, SIZE_MAX));
@@ -345,7 +352,7 @@ static int next_run(struct hapax_reader *reader, struct slice *bytes)
     if (reader->position == reader->end)
         return 0;
     if (reader->first_ready && reader->next_run == reader->ring[reader->first].runs.count) {
-        reader->first = (reader->first + 1) % reader->depth;
+        reader->first = (unsigned)(window_at(reader, 1) - reader->ring);
         reader->count--;
         reader->first_ready = false;
     }

@@ -104,12 +104,15 @@ int redirect_detach(struct hapax_store *store, const struct entry *entry)
 int redirect_check_open(struct scope *scope, const struct entry *entry)
 {
     for (const struct entry *hop = entry; hop->target; hop = hop->target) {
+        if (hop->record.redirect.closing) {
+            int rc = redirect_detach(scope->store, hop);
+            return rc != 0 ? rc : RETRY;
+        }
         struct entry *now;
-        int rc = hop->record.redirect.closing ? redirect_detach(scope->store, hop)
-                                              : entry_read(scope, hop, hop->row_key, &now);
+        int rc = entry_read(scope, hop, hop->row_key, &now);
         if (rc != 0)
             return rc;
-        if (hop->record.redirect.closing || now->record.revision != hop->record.revision)
+        if (now->record.revision != hop->record.revision)
             return RETRY;
     }
     return 0;
@@ -119,10 +122,14 @@ static int check_target(struct scope *scope, const struct entry *entry, const st
                         bool *equal)
 {
     unsigned hops = 0;
-    for (const struct entry *hop = target; hop; hop = hop->target, hops++)
+    for (const struct entry *hop = target;; hop = hop->target) {
         if (shard_compare(hop->shard, entry->shard) == 0 &&
             slice_equal(hop->row_key, entry->row_key))
             return fail(EINVAL, "a redirect from '%s/%.*s' would be a loop", NAME_OF(entry));
+        hops++;
+        if (!hop->target)
+            break;
+    }
     if (hops > REDIRECT_HOPS_MAX)
         return fail(EINVAL, "a chain has at most %d redirects", REDIRECT_HOPS_MAX);
     uint64_t size = entry->record.content.size;

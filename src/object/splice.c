@@ -13,12 +13,13 @@ static uint64_t piece_end(const struct piece *piece)
     return piece->offset + piece->extent.size;
 }
 
-/* The first piece that ends after `at`, or NULL. */
+/* The first piece that ends after `at`; behind the last, one that lies beyond every extent. */
 static const struct piece *piece_after(struct splice *splice, uint64_t at)
 {
+    static const struct piece beyond = {MANIFEST_SPAN};
     while (splice->next < splice->end && piece_end(splice->next) <= at)
         splice->next++;
-    return splice->next < splice->end ? splice->next : NULL;
+    return splice->next < splice->end ? splice->next : &beyond;
 }
 
 /* Turns extents of one level into pages of even size, which it appends to the level above. */
@@ -58,14 +59,14 @@ static void splice_extent(struct splice *splice, const struct extent *old, uint6
     for (uint64_t at = start; at < end;) {
         const struct piece *piece = piece_after(splice, at);
         struct extent part;
-        if (piece && piece->offset <= at) {
+        if (piece->offset <= at) {
             part = extent_part(&piece->extent, at - piece->offset,
                                min_u64(end, piece_end(piece)) - at);
             for (int side = 0; side < SIDES; side++)
                 if (old->side[side].holder != part.side[side].holder)
                     change_mark(splice->change, old->side[side].holder);
         } else {
-            part = extent_part(old, at - start, (piece ? min_u64(end, piece->offset) : end) - at);
+            part = extent_part(old, at - start, min_u64(end, piece->offset) - at);
         }
         extent_append(splice->change->scope, out, &part);
         at += part.size;
@@ -79,8 +80,8 @@ static void plan_children(struct splice splice, const struct node *node, uint64_
     for (size_t i = 0; i < node->count; at += node->extents[i++].size) {
         const struct piece *piece = piece_after(&splice, at);
         uint64_t end = at + node->extents[i].size;
-        touched[i] = piece && piece->offset < end;
-        bool covered = piece && piece->offset <= at && piece_end(piece) >= end;
+        touched[i] = piece->offset < end;
+        bool covered = piece->offset <= at && piece_end(piece) >= end;
         needed[i] = touched[i] && !covered ? node->extents[i].page : 0;
     }
 }
