@@ -148,6 +148,7 @@ static int add_start(struct cas *cas, struct beginning *beginning, size_t index)
         return fail_memory();
     pthread_mutex_init(&holder->lock, NULL);
     holder->cas = cas;
+    holder->gate_key = start->gate_key;
     holder->name = (struct holder_name){start->shard, runtime_id(cas->runtime)};
     holder->heard_ms = cas->runtime->now_ms(cas->runtime);
     start->holder = holder;
@@ -270,6 +271,7 @@ int holder_check(struct holder *holder, enum holder_state *state)
     int rc = holder_look_up(holder->cas, &status, 1);
     if (rc)
         return rc;
+    *state = status.state;
     if (!status.state || (status.flags & HOLDER_REAPED))
         return holder_fail_reaped();
     *state = status.state == HOLDER_WRITING ? HOLDER_WRITING : HOLDER_PUBLISHED;
@@ -284,6 +286,8 @@ static void release_unpublished(struct holder *holder)
     struct holder_key published = holder_key(HOLDER_PUBLISHED, holder->name.id);
     struct batch batch = {holder->name.shard, BATCH_UPKEEP};
     batch_guard(&batch, KEY_SLICE(published), NO_BYTES);
+    if (holder->gate_key.size)
+        batch_guard_present(&batch, holder->gate_key);
     batch_remove(&batch, KEY_SLICE(writing));
     if (holder->holds)
         set_own_row(holder, HOLDER_RELEASED, runtime->now_ms(runtime), &batch);

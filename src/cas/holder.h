@@ -27,7 +27,8 @@ struct holder;
 
 struct holder_start {
     struct shard shard;
-    /* If gate_key is not empty, the holder starts only while that row has gate_value. */
+    /* If gate_key is not empty, the holder starts only while that row has gate_value, and
+     * leaves no row behind once that is gone. The key must outlive the holder. */
     struct slice gate_key;
     struct slice gate_value;
     struct holder *holder; /* out: NULL if the gate did not match */
@@ -44,7 +45,7 @@ int holder_publish(struct holder *holder, uint64_t users, struct batch *batch);
 
 /* The state that the holder's row has now: use it when a publishing batch was refused. WRITING: it
  * was another guard, so build the batch again. PUBLISHED: an earlier try landed, though the object
- * may have been removed since. ESTALE: gc reaped it. */
+ * may have been removed since. ESTALE: gc reaped it, for certain if the state is RELEASED. */
 int holder_check(struct holder *holder, enum holder_state *state);
 
 /* Frees the handle; accepts NULL. Unless the caller knows that it was published, this tries

@@ -46,6 +46,7 @@ int holder_look_up(struct cas *cas, struct holder_status *holders, size_t count)
 struct holder {
     struct cas *cas;
     struct holder_name name;
+    struct slice gate_key;
     atomic_bool reaped; /* as a heartbeat found */
 
     pthread_mutex_t lock;

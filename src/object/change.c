@@ -23,6 +23,7 @@ struct change *change_begin(struct scope *scope, const struct entry *entry)
 void change_guard(struct change *change, const struct entry *entry)
 {
     batch_guard(change->batch, entry->row_key, entry->value);
+    change->has_revision |= entry->value.size > 0;
 }
 
 static void post_record(struct change *change, const struct record *record, int64_t users,
@@ -119,12 +120,15 @@ void change_rewrite_page(struct change *change, uint64_t id, unsigned level, str
 
 /* *doubt gets the first unknown outcome. Once it has one, no other error says that nothing landed.
  */
-static int apply_surely(struct scope *scope, struct batch *batch, struct error *doubt)
+static int apply_surely(struct scope *scope, struct batch *batch, unsigned resends,
+                        struct error *doubt)
 {
     struct hapax_store *store = scope->store;
     int rc = scope->failed ? fail_memory() : backend_apply_one(store->backend, batch);
-    for (unsigned i = 0; outcome_unknown(rc) && i < RESENDS_MAX; i++) {
+    for (unsigned i = 0; outcome_unknown(rc); i++) {
         error_keep(doubt, rc);
+        if (i == resends)
+            break;
         runtime_back_off(store->runtime, 4 + i);
         rc = backend_apply_one(store->backend, batch);
     }
@@ -136,7 +140,7 @@ int batch_commit(struct scope *scope, struct batch *batch, struct slice key, str
     struct error doubt;
     struct slice now;
     doubt.code = 0;
-    int rc = apply_surely(scope, batch, &doubt);
+    int rc = apply_surely(scope, batch, RESENDS_MAX, &doubt);
     if (rc != -ECANCELED)
         return rc;
     if (!doubt.code || !key.size)
@@ -144,6 +148,19 @@ int batch_commit(struct scope *scope, struct batch *batch, struct slice key, str
     if (scope_get(scope, batch->shard, &key, &now, 1) < 0)
         return error_raise(&doubt);
     return slice_equal(now, value) ? 0 : RETRY;
+}
+
+int batch_commit_once(struct scope *scope, struct batch *batch, struct slice key,
+                      struct slice value)
+{
+    struct error doubt;
+    struct slice now;
+    doubt.code = 0;
+    int rc = apply_surely(scope, batch, 0, &doubt);
+    if (!doubt.code)
+        return rc == -ECANCELED ? RETRY : rc;
+    bool landed = scope_get(scope, batch->shard, &key, &now, 1) == 0 && slice_equal(now, value);
+    return landed ? 0 : error_raise(&doubt);
 }
 
 /* Writes pages from *next on ahead, with a note by which gc finds them if no publish follows. */
@@ -197,18 +214,44 @@ static bool has_had(const struct record *record, uint64_t revision)
     return record->revision == revision;
 }
 
-/* A batch without a holder was refused when sent again: was that for its own earlier success? */
+/* Neither a revision nor a holder would stop it from landing twice: see batch_commit_once. */
+static bool only_creates(const struct change *change)
+{
+    return change->witness.size && !change->has_revision && !change->holders.count;
+}
+
+/* An old version can leave its row for the head, and come back, without being removed. */
+static int ask_after_version(struct change *change, const struct error *doubt)
+{
+    struct scope *scope = change->scope;
+    struct slice rows[] = {change->witness,
+                           row_key(scope, ROW_HEAD, row_object_key(change->witness), NO_BYTES)};
+    struct record head;
+    if (scope_get(scope, change->batch->shard, rows, rows, 2) < 0 ||
+        record_decode(rows[1], &head) < 0)
+        return error_raise(doubt);
+    struct slice current = version_suffix(scope, ROW_VERSION, head.version);
+    if (scope->failed)
+        return error_raise(doubt);
+    return rows[0].size || slice_equal(current, row_suffix(change->witness)) ? RETRY : 0;
+}
+
+/* A batch without a holder was not answered, and is not to be sent again: has it landed? */
 static int ask_witness(struct change *change, const struct error *doubt)
 {
     struct slice value;
     struct record now;
     if (!change->witness.size)
         return RETRY;
+    if (change->witness.data[0] == ROW_VERSION && !change->witness_is)
+        return ask_after_version(change, doubt);
     if (scope_get(change->scope, change->batch->shard, &change->witness, &value, 1) < 0 ||
         record_decode(value, &now) < 0)
         return error_raise(doubt);
     if (change->witness_is && has_had(&now, change->witness_is))
         return 0;
+    if (only_creates(change))
+        return error_raise(doubt);
     if (!change->witness_was || has_had(&now, change->witness_was))
         return RETRY;
     bool was_removed = now.history.size < 8 * HISTORY_MAX;
@@ -221,19 +264,12 @@ static int explain_refusal(struct change *change, const struct error *doubt)
         return doubt->code ? ask_witness(change, doubt) : RETRY;
     if (change->guessed && !doubt->code)
         return RETRY;
-    enum holder_state state;
+    enum holder_state state = 0;
     int rc = holder_check(change->holders.items[0]->holder, &state);
     if (rc == 0)
         return state == HOLDER_WRITING ? RETRY : 0;
-    if (!doubt->code)
-        return rc;
-    /* A holder that has no row at all may have been published, removed and collected. */
-    const struct holder *holder = change->holders.items[0]->holder;
-    struct slice reaped = key_of_id(change->scope, HOLDER_RELEASED, holder_id(holder));
-    if (rc == -ESTALE && scope_get(change->scope, change->batch->shard, &reaped, &reaped, 1) == 0 &&
-        reaped.size)
-        return rc;
-    return error_raise(doubt);
+    /* A holder that is gone may have been published, removed and collected. */
+    return doubt->code && state != HOLDER_RELEASED ? error_raise(doubt) : rc;
 }
 
 int change_commit(struct change *change)
@@ -244,8 +280,9 @@ int change_commit(struct change *change)
     if (rc == 0)
         rc = write_pages(change);
     if (rc == 0)
-        rc = apply_surely(change->scope, change->batch, &doubt);
-    if (rc == -ECANCELED)
+        rc = apply_surely(change->scope, change->batch, only_creates(change) ? 0 : RESENDS_MAX,
+                          &doubt);
+    if (rc == -ECANCELED || (doubt.code && only_creates(change)))
         rc = explain_refusal(change, &doubt);
     VEC_EACH (open, &change->holders)
         (*open)->published = rc == 0;

@@ -40,6 +40,7 @@ struct change {
     struct slice key;    /* of the object being changed; a change of many sets it for each */
     uint64_t dropped_ms; /* when pages and holders that lose their last user count as dropped */
     bool guessed;        /* a row was taken to be absent, without a look */
+    bool has_revision;   /* it guards on one, so it cannot land twice */
 
     /* The rest belongs to change.c and ledger.c. */
     bool damaged;
@@ -92,6 +93,12 @@ int entry_rewrite(struct scope *scope, const struct entry *entry, struct record 
 /* Applies a guarded batch, again while its outcome is unknown. RETRY if it was refused, unless
  * after such a doubt the row `key` turns out to have `value`. key may be empty. */
 int batch_commit(struct scope *scope, struct batch *batch, struct slice key, struct slice value);
+
+/* For a batch whose guards can all hold again one day, as those on absent rows can. It is sent only
+ * once, since a send that arrived late could bring back what another made and a user has removed.
+ */
+int batch_commit_once(struct scope *scope, struct batch *batch, struct slice key,
+                      struct slice value);
 
 /* For gc: the row of the holder that stands for an id in manifests. holder->value is empty if it is
  * released. */

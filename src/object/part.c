@@ -54,6 +54,7 @@ static int publish_part(struct scope *scope, struct hapax_writer *writer)
     if (rc != 0)
         return rc;
     batch_guard_present(change->batch, upload->row_key);
+    change->has_revision = true; /* as good as: no part goes while its upload is there */
     change_put(change, old, &record, LOSS_POSSIBLE);
     return writer_publish(writer, change, &record);
 }

@@ -191,6 +191,23 @@ static int prepare_swap(struct scope *scope, const struct trim *trim, const stru
     return rc != 0 ? rc : scope_status(scope);
 }
 
+/* Behind the gate, since no gc would reap a holder in a shard that has been dropped. RETRY if the
+ * gate has moved or gone. */
+static int begin_holders(const struct trim *trim, struct holder_start *starts, size_t count)
+{
+    struct hapax_store *store = trim->scope.store;
+    struct shard shard = trim->like.shard;
+    struct slice key = shard.table < TABLE_FIRST_BUCKET ? NO_BYTES : GATE_KEY;
+    struct buf gate = {0};
+    int rc = key.size ? backend_get_one(store->backend, shard, key, &gate) : 0;
+    for (size_t i = 0; i < count; i++)
+        starts[i] = (struct holder_start){shard, key, buf_slice(&gate), NULL};
+    if (rc == 0 && (gate.size || !key.size))
+        rc = holder_begin(store->cas, starts, count);
+    buf_free(&gate);
+    return rc != 0 || starts->holder ? rc : RETRY;
+}
+
 /* A swap that cannot be made now keeps its mark, which here loses its value. */
 static int swap_holders(const struct trim *trim, struct mark **marks, size_t count)
 {
@@ -199,9 +216,7 @@ static int swap_holders(const struct trim *trim, struct mark **marks, size_t cou
     struct batch batches[SWAPS_AT_ONCE] = {0};
     size_t owners[SWAPS_AT_ONCE], ready = 0;
     bool published[SWAPS_AT_ONCE] = {0};
-    for (size_t i = 0; i < count; i++)
-        starts[i] = (struct holder_start){.shard = trim->like.shard};
-    int rc = holder_begin(scope.store->cas, starts, count);
+    int rc = begin_holders(trim, starts, count);
     if (rc != 0)
         return rc;
     for (size_t i = 0; rc == 0 && i < count; i++) {

@@ -200,7 +200,7 @@ static int insert_user(struct scope *scope, void *context)
         batch_guard(batch, keys[i], NO_BYTES);
         batch_set(batch, keys[i], value);
     }
-    return rc != 0 ? rc : batch_commit(scope, batch, keys[0], value);
+    return rc != 0 ? rc : batch_commit_once(scope, batch, keys[0], value);
 }
 
 static int add_user(struct scope *scope, struct hapax_user *user)

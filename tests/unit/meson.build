@@ -30,6 +30,7 @@ unit_tests = [
   'estimate',
   'hash',
   'manifest',
+  'object_doubt',
   'object_model',
   'object_races',
   'object_rows',

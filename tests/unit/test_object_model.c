@@ -417,6 +417,16 @@ static void do_gc(struct model *model, struct key *key)
         compare_key(model, &model->keys[i], true);
 }
 
+/* One that guards on nothing but the gate and absent rows is not. */
+static bool is_sent_again(const struct batch *batch)
+{
+    struct step step;
+    for (struct cursor steps = CURSOR(buf_slice(&batch->steps)); step_next(&steps, &step);)
+        if (step_is_guard(&step) && step.key.size > 1 && !guard_holds(&step, NO_BYTES))
+            return true;
+    return false;
+}
+
 /* Now and then the answer to a change of a bucket is lost, whether or not it was made. */
 static int lose_answers(void *context, struct memory_op *op)
 {
@@ -425,7 +435,7 @@ static int lose_answers(void *context, struct memory_op *op)
     if (op->kind != MEMORY_APPLY || op->shard.table < TABLE_FIRST_BUCKET)
         return 0;
     lost = !lost && !(op->batch->flags & BATCH_LAZY) && next_random(&model->rig.seed) % 5 == 0;
-    op->commits = lost && next_random(&model->rig.seed) % 2;
+    op->commits = lost && (next_random(&model->rig.seed) % 2 || !is_sent_again(op->batch));
     return lost ? -ETIMEDOUT : 0;
 }
 
