@@ -148,3 +148,4 @@ if not get_option('tests')
   subdir_done()
 endif
 subdir('tests/unit')
+subdir('tests/sim')

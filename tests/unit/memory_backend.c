@@ -376,6 +376,31 @@ struct backend *memory_backend(void)
     return backend;
 }
 
+struct slice memory_row(struct memory *memory, struct shard shard, struct slice key)
+{
+    return value_of(&memory->rows, shard, key);
+}
+
+void memory_set_row(struct memory *memory, struct shard shard, struct slice key, struct slice value)
+{
+    if (value.size)
+        set(&memory->rows, shard, key, value);
+    else
+        remove_key(&memory->rows, shard, key);
+}
+
+size_t memory_rows_before(struct memory *memory, struct shard shard, struct slice key)
+{
+    return lower_bound(&memory->rows, shard, key);
+}
+
+struct row memory_row_at(struct memory *memory, size_t index, struct shard *shard)
+{
+    const struct entry *entry = memory->rows.entries.items[index];
+    *shard = entry->shard;
+    return (struct row){buf_slice(&entry->key), buf_slice(&entry->value)};
+}
+
 size_t memory_row_count(struct memory *memory)
 {
     return memory->rows.entries.count;

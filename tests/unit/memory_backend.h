@@ -43,6 +43,14 @@ int memory_open_driver(struct memory *memory, memory_hook_fn *hook, void *contex
 /* A backend on a memory of its own, which goes when it is closed. */
 struct backend *memory_backend(void);
 
+/* The rows themselves, past any hook and lock. What is shown lasts until that row changes. An empty
+ * value is no row. Rows are numbered in order of shard and key. */
+struct slice memory_row(struct memory *memory, struct shard shard, struct slice key);
+void memory_set_row(struct memory *memory, struct shard shard, struct slice key,
+                    struct slice value);
+size_t memory_rows_before(struct memory *memory, struct shard shard, struct slice key);
+struct row memory_row_at(struct memory *memory, size_t index, struct shard *shard);
+
 size_t memory_row_count(struct memory *memory);
 size_t memory_blob_count(struct memory *memory);
 uint64_t memory_blob_bytes(struct memory *memory);

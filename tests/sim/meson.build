@@ -1,0 +1,30 @@
+sim = executable(
+  'sim',
+  'allocation.c',
+  'calls.c',
+  'calls_read.c',
+  'calls_upkeep.c',
+  'calls_write.c',
+  'check_holders.c',
+  'check_packs.c',
+  'choices.c',
+  'ending.c',
+  'history.c',
+  'main.c',
+  'network.c',
+  'observer.c',
+  'rows.c',
+  'schedule.c',
+  'scheduler.c',
+  'sightings.c',
+  'sim.c',
+  '../unit/memory_backend.c',
+  include_directories: '../unit',
+  link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=free,--wrap=strdup,--wrap=strndup',
+  dependencies: engine_dep,
+  build_by_default: false,
+)
+
+# A seeded share; `make sim` runs the whole.
+test('schedules', sim, args: ['--schedules', '1000'], timeout: 600)
+test('failures_in_turn', sim, args: ['--in-turn', '--every', '20'], timeout: 600)
