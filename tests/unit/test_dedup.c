@@ -147,6 +147,15 @@ TEST(a_crc_collision_is_not_merged_and_its_true_copies_are)
     assert_int_equal(second.stats.bytes_after_actual, 3 * SAMPLE_SIZE);
 }
 
+TEST(an_index_of_many_pages_is_counted_exactly)
+{
+    put_copies(&rig, "one", "k", 4500, TEXT("tiny"));
+    put_copies(&rig, "one", "z", 2, sample(1));
+    struct outcome outcome = run_scan(&rig, NULL);
+    assert_int_equal(COUNTED(outcome, SKIPPED_TOO_SMALL), 4500);
+    assert_int_equal(COUNTED(outcome, DUPLICATES), 1);
+}
+
 TEST(only_candidates_are_read)
 {
     put_copies(&rig, "one", "twin", 2, sample(1));
@@ -353,6 +362,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         ON_A_STORE(a_thousand_copies_in_any_bucket_version_or_parts_become_one),
         ON_A_STORE(a_crc_collision_is_not_merged_and_its_true_copies_are),
+        ON_A_STORE(an_index_of_many_pages_is_counted_exactly),
         ON_A_STORE(only_candidates_are_read),
         ON_A_STORE(nothing_crosses_a_domain_or_a_class),
         ON_A_STORE(each_skipped_object_has_its_reason),

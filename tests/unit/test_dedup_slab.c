@@ -80,7 +80,7 @@ static void spill(struct rig *rig, const struct dedup_scan *scan, uint64_t claim
 
 TEST(each_record_of_a_finished_claim_is_in_one_shard)
 {
-    static const uint32_t layouts[][2] = {{1, 1}, {1, 64}, {16, 4}, {256, 256}, {4, 1024}};
+    static const uint32_t layouts[][2] = {{1, 1}, {1, 64}, {16, 4}, {256, 256}, {4, 1024}, {16, 4}};
     for (size_t i = 0; i < COUNT_OF(layouts); i++) {
         struct rig rig;
         struct dedup_scan scan = {1, .slab_shards = layouts[i][0], .tokens = {0, layouts[i][1]}};
@@ -92,6 +92,7 @@ TEST(each_record_of_a_finished_claim_is_in_one_shard)
         spill(&rig, &scan, 8);
         struct slab_reader reader = {rig.store, &scan, 0, go_on};
         *VEC_PUSH(&reader.claims) = 8;
+        reader.spilled = i < 5 ? 0 : UINT32_MAX; /* a large scan is read in another way */
         for (; reader.shard < layouts[i][1]; reader.shard++)
             assert_ok(slab_each(&reader, add_up, &reading));
         assert_int_equal(reading.count, RECORDS);

@@ -10,6 +10,7 @@
 
 /* Past this, sharing that exists already may go unnoticed until an exec looks at it. */
 #define LINEAGES_MAX 190000
+#define LOOK_AHEAD 32 /* records whose slots are on their way into the cache */
 
 struct grouping {
     struct worker *worker;
@@ -18,6 +19,8 @@ struct grouping {
     struct tag_table lineages; /* of mixed groups, with their copies */
     struct tallies tallies;
     bool any_mixed;
+    size_t waiting_count;
+    struct slab_record waiting[LOOK_AHEAD]; /* of which only the numbers last */
     struct merger *merger;
 };
 
@@ -56,9 +59,8 @@ static int add_rival(struct grouping *grouping, struct tag_entry *group,
     return rc;
 }
 
-static int add_to_group(void *context, const struct slab_record *record)
+static int add_to_group(struct grouping *grouping, const struct slab_record *record)
 {
-    struct grouping *grouping = context;
     struct hapax_dedup_tally *singletons = &grouping->tallies.of[HAPAX_DEDUP_SINGLETONS];
     struct tag_entry *group = tag_table_add(&grouping->groups, record->tag, record->size);
     if (!group)
@@ -80,6 +82,23 @@ static int add_to_group(void *context, const struct slab_record *record)
     tally(&grouping->tallies, HAPAX_DEDUP_ALREADY_SHARED, record->size);
     group->rank = rank_of(group->rank / 2 + 1, group->rank % 2);
     return 0;
+}
+
+static int add_waiting(struct grouping *grouping)
+{
+    int rc = 0;
+    for (size_t i = 0; rc == 0 && i < grouping->waiting_count; i++)
+        rc = add_to_group(grouping, &grouping->waiting[i]);
+    grouping->waiting_count = 0;
+    return rc;
+}
+
+static int add_soon(void *context, const struct slab_record *record)
+{
+    struct grouping *grouping = context;
+    tag_table_prefetch(&grouping->groups, record->tag);
+    grouping->waiting[grouping->waiting_count++] = *record;
+    return grouping->waiting_count < LOOK_AHEAD ? 0 : add_waiting(grouping);
 }
 
 static int offer_source(void *context, const struct slab_record *record)
@@ -137,7 +156,9 @@ int run_fingerprint_token(struct worker *worker)
         rc = tag_table_reserve(&grouping.groups,
                                grouping.slabs.spilled / scan->tokens[HAPAX_DEDUP_STEP_FINGERPRINT]);
     if (rc == 0)
-        rc = slab_each(&grouping.slabs, add_to_group, &grouping);
+        rc = slab_each(&grouping.slabs, add_soon, &grouping);
+    if (rc == 0)
+        rc = add_waiting(&grouping);
     tag_table_free(&grouping.lineages);
 
     bool merges = rc == 0 && scan->exec && grouping.any_mixed;

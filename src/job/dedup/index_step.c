@@ -7,15 +7,20 @@
 #define PAGES_AT_ONCE 8
 #define PAGE_BYTES MIB
 
+struct page_set {
+    size_t count;
+    struct scan pages[PAGES_AT_ONCE];
+    const struct listed_bucket *buckets[PAGES_AT_ONCE];
+};
+
 struct indexer {
     struct worker *worker;
     struct slab_writer slabs;
     struct tallies tallies; /* since the worker was last told */
     uint32_t last_class;    /* 0 at first */
     bool last_class_admitted;
-    size_t open;
-    struct scan pages[PAGES_AT_ONCE];
-    const struct listed_bucket *buckets[PAGES_AT_ONCE];
+    struct page_set wanted; /* their starts point into `read` */
+    struct page_set read;   /* and not yet indexed */
 };
 
 static int look_up_class(struct indexer *indexer, uint32_t id)
@@ -92,50 +97,85 @@ static int index_row(struct indexer *indexer, const struct listed_bucket *bucket
     return fate == HAPAX_DEDUP_SPILLED ? spill(indexer, bucket, &candidate) : 0;
 }
 
-static int index_page(struct indexer *indexer, const struct listed_bucket *bucket,
-                      struct scan *page)
+static int index_pages(struct indexer *indexer)
 {
     int rc = 0;
-    tally(&indexer->tallies, HAPAX_DEDUP_INDEX_READS, page->memory.size);
-    for (size_t i = 0; rc == 0 && i < page->rows.count; i++) {
-        page->after = page->rows.items[i].key;
-        rc = index_row(indexer, bucket, page->rows.items[i]);
+    for (size_t i = 0; rc == 0 && i < indexer->read.count; i++) {
+        const struct listed_bucket *bucket = indexer->read.buckets[i];
+        const struct scan *page = &indexer->read.pages[i];
+        tally(&indexer->tallies, HAPAX_DEDUP_INDEX_READS, page->memory.size);
+        for (size_t row = 0; rc == 0 && row < page->rows.count; row++)
+            rc = index_row(indexer, bucket, page->rows.items[row]);
+        rc = wrap(rc, "bucket '%s'", bucket->name);
     }
-    /* A remote backend bounds a page by rows alone. */
-    page->limit = 1 + page->rows.count * PAGE_BYTES / (page->memory.size + 1);
-    return wrap(rc, "bucket '%s'", bucket->name);
+    worker_add(indexer->worker, &indexer->tallies);
+    indexer->tallies = (struct tallies){0};
+    return rc;
 }
 
-/* Reads the next page of every open range in one round trip, and closes those that end. */
+static void free_pages(struct page_set *set)
+{
+    while (set->count)
+        scan_free(&set->pages[--set->count]);
+}
+
+static void add_page(struct page_set *set, const struct listed_bucket *bucket, struct scan page)
+{
+    set->pages[set->count] = page;
+    set->buckets[set->count++] = bucket;
+}
+
+/* What was wanted has been read; the pages that follow those are wanted now. */
+static void turn_pages(struct indexer *indexer)
+{
+    free_pages(&indexer->read);
+    indexer->read = indexer->wanted;
+    indexer->wanted.count = 0;
+    for (size_t i = 0; i < indexer->read.count; i++) {
+        const struct scan *page = &indexer->read.pages[i];
+        size_t rows = page->rows.count;
+        if (!page->more)
+            continue;
+        /* A remote backend bounds a page by rows alone. */
+        add_page(&indexer->wanted, indexer->read.buckets[i],
+                 (struct scan){page->shard, page->prefix, page->rows.items[rows - 1].key,
+                               1 + rows * PAGE_BYTES / (page->memory.size + 1)});
+    }
+}
+
+static int fetch_pages(void *context)
+{
+    struct indexer *indexer = context;
+    return backend_scan(indexer->worker->store->backend, indexer->wanted.pages,
+                        indexer->wanted.count);
+}
+
+/* Fetches all that are wanted in one round trip, and meanwhile indexes the last ones. */
 static int read_pages(struct indexer *indexer)
 {
     struct worker *worker = indexer->worker;
-    int rc = 0;
-    for (size_t i = 0; rc == 0 && i < indexer->open; i++)
-        rc = worker_pace(worker, HAPAX_DEDUP_INDEX_OPS);
-    if (rc == 0)
-        rc = backend_scan(worker->store->backend, indexer->pages, indexer->open);
-    for (size_t i = indexer->open; rc == 0 && i--;) {
-        rc = index_page(indexer, indexer->buckets[i], &indexer->pages[i]);
-        if (indexer->pages[i].more)
-            continue;
-        scan_free(&indexer->pages[i]);
-        indexer->open--;
-        indexer->pages[i] = indexer->pages[indexer->open];
-        indexer->buckets[i] = indexer->buckets[indexer->open];
+    struct error error = {0};
+    struct task fetch = {0};
+    for (size_t i = 0; i < indexer->wanted.count; i++) {
+        int rc = worker_pace(worker, HAPAX_DEDUP_INDEX_OPS);
+        if (rc < 0)
+            return rc;
     }
-    worker_add(worker, &indexer->tallies);
-    indexer->tallies = (struct tallies){0};
-    return rc;
+    pool_submit(worker->lanes, &fetch, fetch_pages, indexer);
+    error_keep(&error, index_pages(indexer));
+    error_keep(&error, pool_wait(worker->lanes, &fetch));
+    if (!error.code)
+        turn_pages(indexer);
+    return error_raise(&error);
 }
 
 static int open_shard(struct indexer *indexer, const struct listed_bucket *bucket, uint32_t shard)
 {
     int rc = 0;
     for (const char *tag = CANDIDATE_TAGS; rc == 0 && *tag; tag++) {
-        indexer->pages[indexer->open] = (struct scan){{bucket->layout.table, shard}, SLICE(tag, 1)};
-        indexer->buckets[indexer->open++] = bucket;
-        while (rc == 0 && indexer->open == PAGES_AT_ONCE)
+        add_page(&indexer->wanted, bucket,
+                 (struct scan){{bucket->layout.table, shard}, SLICE(tag, 1)});
+        while (rc == 0 && indexer->wanted.count == PAGES_AT_ONCE)
             rc = read_pages(indexer);
     }
     return rc;
@@ -157,12 +197,14 @@ int run_index_token(struct worker *worker)
         for (uint32_t shard = 0; rc == 0 && shard < bucket->layout.shards; shard++)
             if (is_in_token(worker, bucket->layout, shard))
                 rc = open_shard(&indexer, bucket, shard);
-    while (rc == 0 && indexer.open)
+    while (rc == 0 && indexer.wanted.count)
         rc = read_pages(&indexer);
     if (rc == 0)
+        rc = index_pages(&indexer);
+    if (rc == 0)
         rc = slab_flush(&indexer.slabs);
-    for (size_t i = 0; i < indexer.open; i++)
-        scan_free(&indexer.pages[i]);
+    free_pages(&indexer.wanted);
+    free_pages(&indexer.read);
     slab_writer_free(&indexer.slabs);
     return rc;
 }

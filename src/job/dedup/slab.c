@@ -9,6 +9,7 @@
 #define BLOCK_BYTES (16 * KIB)
 #define SEND_BYTES (2 * MIB)
 #define BLOCKS_AT_ONCE 64
+#define FEW_RECORDS 100000
 
 struct sweep {
     struct backend *backend;
@@ -173,9 +174,10 @@ static int show_block(struct slab_pass *pass, struct row row)
     return pass->result;
 }
 
-static int read_partitions(struct slab_pass *pass, uint32_t index, uint32_t first, uint32_t last)
+static int read_partitions(struct slab_pass *pass, uint32_t first, uint32_t last)
 {
     struct slab_reader *reader = pass->reader;
+    uint32_t index = shard_of_partition(reader->scan, first);
     const uint8_t start[] = {BLOCK_TAG, (uint8_t)first};
     struct scan page = {slab_shard(reader->scan, index), SLICE(start, first == last ? 2 : 1),
                         SLICE(start, 2), BLOCKS_AT_ONCE};
@@ -208,9 +210,10 @@ int slab_each(struct slab_reader *reader, slab_record_fn *each, void *context)
     uint32_t last = ((reader->shard + 1) * PARTITIONS - 1) / shards;
     int rc = 0;
     reader->damaged_blocks = 0;
-    for (uint32_t index = shard_of_partition(scan, first);
-         rc == 0 && index <= shard_of_partition(scan, last); index++)
-        rc = read_partitions(&pass, index, first, last);
+    /* Reading many at once saves round trips, but reads on past the last. */
+    uint32_t run = reader->spilled < FEW_RECORDS ? PARTITIONS / scan->slab_shards : 1;
+    for (; rc == 0 && first <= last; first += run)
+        rc = read_partitions(&pass, first, (uint32_t)min_u64(first + run - 1, last));
     return rc;
 }
 

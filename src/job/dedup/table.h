@@ -36,4 +36,10 @@ struct tag_entry *tag_table_find(const struct tag_table *table, uint64_t tag, ui
 struct tag_entry *tag_table_add(struct tag_table *table, uint64_t tag, uint64_t size);
 void tag_table_free(struct tag_table *table);
 
+static inline void tag_table_prefetch(const struct tag_table *table, uint64_t tag)
+{
+    if (table->capacity)
+        __builtin_prefetch(&table->slots[tag & (table->capacity - 1)], 1);
+}
+
 #endif
