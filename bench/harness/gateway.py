@@ -95,7 +95,7 @@ def serving(command: Sequence[Word], env: Mapping[str, str] | None = None) -> It
     """`command` is the program and its store, to which a user is added."""
     output_of([*command, "user", "add", "bench", "--admin", "--access-key", ACCESS_KEY,
                "--secret-key", SECRET_KEY], env)
-    words = [*map(str, command), "serve", "--listen", "127.0.0.1:0"]
+    words = [*map(str, command), "serve", "--listen", "127.0.0.1:0", "--idle-timeout", "1h"]
     with subprocess.Popen(words, env={**os.environ, **(env or {})}, stdout=subprocess.PIPE,
                           text=True) as process:
         try:
