@@ -128,6 +128,21 @@ executable(
   install_dir: gateway_dir,
 )
 
+nbdkit = dependency('nbdkit', version: '>= 1.30', required: get_option('nbd'))
+if nbdkit.found()
+  subdir('src/nbd')
+  shared_module(
+    'nbdkit-hapax-plugin',
+    nbd_sources,
+    name_prefix: '',
+    dependencies: [hapax_dep, nbdkit.partial_dependency(compile_args: true)],
+    # Its threads' destructors must still be there when nbdkit has unloaded it.
+    link_args: '-Wl,-z,nodelete',
+    install: true,
+    install_dir: plugin_dir,
+  )
+endif
+
 install_data('README.md', install_dir: docdir)
 install_subdir('docs', install_dir: docdir)
 subdir('examples')

@@ -2,6 +2,7 @@
 #ifndef HAPAX_HAPAX_H
 #define HAPAX_HAPAX_H
 
+#include "agent.h"
 #include "backup.h"
 #include "bucket.h"
 #include "checksum.h"

@@ -85,5 +85,5 @@ int call_open(struct call *call)
     };
     rc = noted(hapax_open(location, &options, &call->store));
     explicit_bzero(key, sizeof key);
-    return rc;
+    return rc < 0 ? rc : noted(hapax_hitset_record(call->store));
 }

@@ -2,6 +2,7 @@
 
 #include "command.h"
 
+extern const struct command agent_commands[];
 extern const struct command backup_commands[];
 extern const struct command bucket_commands[];
 extern const struct command cas_commands[];
@@ -14,6 +15,7 @@ extern const struct command estimate_commands[];
 extern const struct command help_commands[];
 extern const struct command init_commands[];
 extern const struct command listing_commands[];
+extern const struct command nbd_commands[];
 extern const struct command remove_commands[];
 extern const struct command serve_commands[];
 extern const struct command snap_commands[];
@@ -30,10 +32,10 @@ const struct section sections[] = {
      {transfer_commands, listing_commands, copy_commands, remove_commands, edit_commands,
       snap_commands}},
     {"Content by fingerprint", {cas_commands}},
-    {"Tiering", {tier_commands}},
+    {"Tiering", {tier_commands, agent_commands}},
     {"Background dedup", {dedup_commands}},
     {"Estimates", {estimate_commands}},
-    {"Serving", {user_commands, serve_commands}},
+    {"Serving", {user_commands, serve_commands, nbd_commands}},
     {"Help", {help_commands}},
     {0},
 };

@@ -1,5 +1,6 @@
 #include "companion.h"
 
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -39,26 +40,46 @@ int companion_find(enum companion companion, char path[PATH_MAX])
                 companions[companion].advice);
 }
 
+int companion_pass_key(const uint8_t key[HAPAX_KEY_SIZE], int *fd)
+{
+    int ends[2], rc = 0;
+    if (pipe(ends) < 0)
+        return fail_errno("make a pipe for the key");
+    if (write(ends[1], key, HAPAX_KEY_SIZE) == HAPAX_KEY_SIZE) {
+        *fd = ends[0];
+    } else {
+        rc = fail_errno("pass the key on");
+        close(ends[0]);
+    }
+    close(ends[1]);
+    return rc;
+}
+
 int companion_key_pipe(const struct call *call, int *fd)
 {
     uint8_t key[HAPAX_KEY_SIZE];
-    int ends[2];
     *fd = -1;
     int rc = call_key(call, key);
-    if (rc <= 0)
-        return rc;
-    rc = pipe(ends) < 0 ? fail_errno("make a pipe for the key") : 0;
-    if (rc == 0) {
-        if (write(ends[1], key, sizeof key) == (ssize_t)sizeof key) {
-            *fd = ends[0];
-        } else {
-            rc = fail_errno("pass the key on");
-            close(ends[0]);
-        }
-        close(ends[1]);
-    }
+    if (rc > 0)
+        rc = companion_pass_key(key, fd);
     explicit_bzero(key, sizeof key);
     return rc;
+}
+
+int add_word(struct words *words, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    int length = vasprintf(&words->items[words->count], format, args);
+    va_end(args);
+    words->count += length >= 0;
+    return length < 0 ? fail_memory() : 0;
+}
+
+void words_free(struct words *words)
+{
+    while (words->count)
+        free(words->items[--words->count]);
 }
 
 int companion_exec(char *const *words)

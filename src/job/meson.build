@@ -1,3 +1,4 @@
+subdir('agent')
 subdir('dedup')
 subdir('estimate')
 lib_sources += files('backup.c')

@@ -294,10 +294,3 @@ const struct storage_class *bucket_chunk_class(const struct bucket *bucket,
     bool moved = bucket->chunk_class && storage_class->id == bucket->storage_class->id;
     return moved ? bucket->chunk_class : storage_class;
 }
-
-void bucket_touch(struct hapax_store *store, const struct bucket *bucket, const char *key)
-{
-    struct access_hook *hook = store->access_hook;
-    if (hook && bucket->public.config.tier.mode != HAPAX_TIER_NONE)
-        hook->touched(hook, &bucket->public, key);
-}

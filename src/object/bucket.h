@@ -74,7 +74,4 @@ int bucket_move_gates(struct hapax_store *store, struct layout layout, uint32_t 
 const struct storage_class *bucket_chunk_class(const struct bucket *bucket,
                                                const struct storage_class *storage_class);
 
-/* Tells the access hook. */
-void bucket_touch(struct hapax_store *store, const struct bucket *bucket, const char *key);
-
 #endif

@@ -106,7 +106,8 @@ static uint64_t flatten(struct scope *scope, struct canvas *canvas, const struct
     return visible;
 }
 
-static int splice_edits(struct change *change, struct hapax_writer *writer, struct content *content)
+static int splice_edits(struct change *change, struct hapax_writer *writer,
+                        const struct entry *data, struct content *content)
 {
     const struct edit_request *request = writer->context;
     struct scope *scope = change->scope;
@@ -122,6 +123,9 @@ static int splice_edits(struct change *change, struct hapax_writer *writer, stru
     if (flatten(scope, &canvas, writer->extents.items, &pieces) < writer->size)
         change_mark(change, holder_id(writer->holder.holder));
     content->size = canvas.size;
+    for (const struct stroke *at = canvas.strokes; at < canvas.strokes + canvas.count; at++)
+        if (at->has_data)
+            entry_touch(scope->store, data, ACCESS_WRITE, at->start, at->end - at->start);
     return manifest_splice(change, &content->root, pieces.items, pieces.count);
 }
 
@@ -167,7 +171,6 @@ static int locate_edit(struct scope *scope, struct hapax_writer *writer, struct 
     if (request->options.fence && request->options.fence != entry->record.state.fence)
         return fail_because(ECANCELED, HAPAX_REASON_FENCED, "'%s/%.*s' has another writer now",
                             NAME_OF(entry));
-    bucket_touch(scope->store, entry->bucket, writer->name.key);
     request->named = entry;
     *where = (struct entry *)entry_data(entry);
     rc = redirect_check_open(scope, entry);
@@ -197,7 +200,7 @@ static int publish_edit(struct scope *scope, struct hapax_writer *writer)
     if (rc == 0)
         rc = unpack_tiny(change, data, &placement, secret.data, &record.content);
     if (rc == 0)
-        rc = entry_explain(scope, data, splice_edits(change, writer, &record.content));
+        rc = entry_explain(scope, data, splice_edits(change, writer, data, &record.content));
 
     record.content.lineage = runtime_id(runtime);
     record.state.fence =

@@ -292,3 +292,17 @@ int check_range(uint64_t size, uint64_t offset, uint64_t *length)
     *length = min_u64(*length, size - offset);
     return 0;
 }
+
+void entry_touch(struct hapax_store *store, const struct entry *entry, enum access_kind kind,
+                 uint64_t offset, uint64_t size)
+{
+    struct access_hook *hook = store->access_hook;
+    entry = entry_data(entry);
+    bool is_snapshot = entry_tag(entry) == ROW_SNAPSHOT;
+    if (!hook || !entry->bucket || entry->bucket->public.config.tier.mode == HAPAX_TIER_NONE ||
+        (!is_snapshot && entry_tag(entry) != ROW_HEAD))
+        return;
+    hook->touched(hook, &(struct access){kind, &entry->bucket->public, entry->key,
+                                         is_snapshot ? row_suffix(entry->row_key) : NO_BYTES,
+                                         entry->record.content.size, offset, size});
+}

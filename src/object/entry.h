@@ -76,6 +76,10 @@ int check_plain_name(const struct hapax_name *name); /* EINVAL if it has a versi
 /* Cuts *length to the object's end. ERANGE. */
 int check_range(uint64_t size, uint64_t offset, uint64_t *length);
 
+/* Tells the access hook. */
+void entry_touch(struct hapax_store *store, const struct entry *entry, enum access_kind kind,
+                 uint64_t offset, uint64_t size);
+
 /* For "%s/%.*s". */
 #define NAME_OF(entry) ((entry)->bucket ? (entry)->bucket->public.name : ""), TEXT_OF((entry)->key)
 

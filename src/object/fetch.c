@@ -170,7 +170,7 @@ static int read_once(struct scope *scope, void *context)
         rc = check_range(entry_data(entry)->record.content.size, request->offset, &size);
     if (rc != 0)
         return rc;
-    bucket_touch(scope->store, entry->bucket, request->name->key);
+    entry_touch(scope->store, entry, ACCESS_READ, request->offset, size);
     rc = fetch_range(scope->store, entry, request->offset, size, request->out);
     *request->got = rc == 0 ? size : 0;
     return entry_explain(scope, entry, rc);

@@ -25,6 +25,7 @@ lib_sources += files(
   'reader.c',
   'record.c',
   'redirect.c',
+  'regions.c',
   'remove.c',
   'scope.c',
   'set_chunk.c',

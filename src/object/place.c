@@ -17,6 +17,7 @@ struct transfer {
     uint8_t *window;
     size_t capacity, used;
     read_list reads;
+    struct pacer *pacer;
 };
 
 int placement_set_mode(struct cas *cas, const struct bucket *bucket, enum write_mode mode,
@@ -155,7 +156,9 @@ static int flush_window(struct transfer *transfer)
     struct slice bytes = SLICE(transfer->window, transfer->used);
     if (!bytes.size)
         return 0;
-    int rc = cas_read(transfer->scope->store->cas, transfer->domain, transfer->reads.items,
+    int rc = transfer->pacer ? transfer->pacer->pace(transfer->pacer, bytes.size) : 0;
+    if (rc == 0)
+        rc = cas_read(transfer->scope->store->cas, transfer->domain, transfer->reads.items,
                       transfer->reads.count);
     transfer->used = transfer->reads.count = 0;
     return rc != 0 ? rc : cas_write(transfer->stream, bytes);
@@ -192,7 +195,8 @@ int place_afresh(struct scope *scope, const struct domain *from, const extent_li
     uint64_t size = 0;
     VEC_EACH (part, extents)
         size += part->size;
-    struct transfer transfer = {scope, from, .capacity = min_u64(size + 1, READ_WINDOW)};
+    struct transfer transfer = {scope, from, .capacity = min_u64(size + 1, READ_WINDOW),
+                                .pacer = to->pacer};
     transfer.window = malloc(transfer.capacity);
     int rc = transfer.window ? cas_writer_open(cas, &to->write, holder, &transfer.stream)
                              : fail_memory();

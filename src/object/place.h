@@ -4,10 +4,16 @@
 
 #include "object/change.h"
 
+/* Called before each window that is copied. What it returns other than 0 ends the copy. */
+struct pacer {
+    int (*pace)(struct pacer *pacer, uint64_t bytes);
+};
+
 struct placement {
     struct write_options write;
     uint32_t storage_class; /* the object's; its chunked data may go to another */
     bool may_share;
+    struct pacer *pacer; /* or NULL */
 };
 
 /* For content whose domain, class and is_unshared are set. bucket may be NULL. ENOKEY. */

@@ -44,6 +44,7 @@ struct hapax_reader {
     struct pool *pool;
     uint64_t position, planned, end;
     bool wants_holes;
+    bool is_users; /* and not a job's, so its reads count as use */
 
     struct window *ring;
     unsigned depth, first, count;
@@ -105,17 +106,16 @@ int reader_open(struct hapax_store *store, find_fn *find, const void *context,
 
 static int find_by_name(struct scope *scope, const void *context, struct entry **entry)
 {
-    const struct hapax_name *name = context;
-    int rc = entry_find(scope, name, 0, entry);
-    if (rc == 0)
-        bucket_touch(scope->store, (*entry)->bucket, name->key);
-    return rc;
+    return entry_find(scope, context, 0, entry);
 }
 
 int hapax_reader_open(struct hapax_store *store, const struct hapax_name *name,
                       struct hapax_reader **reader)
 {
-    return reader_open(store, find_by_name, name, reader);
+    int rc = reader_open(store, find_by_name, name, reader);
+    if (rc == 0)
+        (*reader)->is_users = true;
+    return rc;
 }
 
 const struct hapax_object *hapax_reader_object(const struct hapax_reader *reader)
@@ -282,6 +282,8 @@ static void plan_window(struct hapax_reader *reader)
                     : reader->depth > 1 ? WINDOW_SUBMITTED
                                         : WINDOW_WAITING;
     reader->planned += window->size;
+    if (reader->is_users && window->state != WINDOW_HOLE)
+        entry_touch(reader->scope.store, reader->entry, ACCESS_READ, window->offset, window->size);
     if (window->state == WINDOW_SUBMITTED)
         pool_submit(reader->pool, &window->task, read_window, window);
 }

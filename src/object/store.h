@@ -7,10 +7,25 @@
 
 struct entry;
 
-/* Told of each read and edit by a user, in a bucket that has a tier mode. Any thread may call it.
- */
+enum access_kind {
+    ACCESS_READ,
+    ACCESS_WRITE,
+    ACCESS_RENEW, /* all of it was just put in its place; the range is empty */
+};
+
+/* What a user does with a current version or a snapshot, in a bucket that has a tier mode. */
+struct access {
+    enum access_kind kind;
+    const struct hapax_bucket *bucket;
+    struct slice key;
+    struct slice snap;
+    uint64_t object_size;
+    uint64_t offset, size;
+};
+
+/* Any thread may call it, and its error message is left alone. */
 struct access_hook {
-    void (*touched)(struct access_hook *hook, const struct hapax_bucket *bucket, const char *key);
+    void (*touched)(struct access_hook *hook, const struct access *access);
     void (*close)(struct access_hook *hook); /* called first when the store closes */
 };
 

@@ -8,6 +8,7 @@
 #include <inttypes.h>
 
 #include "object/redirect.h"
+#include "object/regions.h"
 #include "object/spares.h"
 #include "object/splice.h"
 
@@ -20,7 +21,8 @@ struct move {
     const char *if_version;
     enum side side; /* that is added or dropped */
     uint64_t next, end;
-    uint64_t left; /* bytes on that side, as the last step found the object */
+    uint64_t left;       /* bytes on that side, as the last step found the object */
+    struct pacer *pacer; /* the agent's; NULL if a user asked */
 
     /* Of a step that copies: the pieces, and their bytes joined in one extent. */
     piece_list pieces;
@@ -182,6 +184,7 @@ static int copy_pieces(struct scope *scope, const struct entry *entry, struct mo
     if (rc == 0)
         rc = placement_set_mode(cas, entry->bucket,
                                 move->side == SIDE_CHUNKED ? WRITE_SHARED : WRITE_HOT, &placement);
+    placement.pacer = move->pacer;
     if (rc == 0)
         rc = scope_holder(scope, entry, &move->holder);
     if (rc == 0)
@@ -201,7 +204,9 @@ static int add_side(struct scope *scope, void *context)
     int rc = tier_find(scope, move->name, move->if_version, &entry);
     if (rc != 0)
         return rc;
-    if (move->side == SIDE_LOCAL && entry->target) {
+    if (move->side == SIDE_LOCAL && !move->pacer)
+        entry_touch(scope->store, entry, ACCESS_RENEW, 0, 0);
+    if (move->side == SIDE_LOCAL && entry->target && !move->pacer) {
         rc = redirect_detach(scope->store, entry);
         return rc != 0 ? rc : RETRY;
     }
@@ -272,6 +277,18 @@ int hapax_tier_evict_flushed(struct hapax_store *store, const struct hapax_name 
 {
     return run_steps(store, drop_side,
                      &(struct move){name, if_version, SIDE_LOCAL, 0, HAPAX_TO_END});
+}
+
+int regions_move(struct hapax_store *store, const struct hapax_name *name, enum region_move kind,
+                 uint64_t first, uint64_t count, struct pacer *pacer)
+{
+    struct move move = {name,
+                        NULL,
+                        kind == REGION_FLUSH ? SIDE_CHUNKED : SIDE_LOCAL,
+                        first * HAPAX_REGION_SIZE,
+                        (first + count) * HAPAX_REGION_SIZE,
+                        .pacer = pacer};
+    return run_steps(store, kind == REGION_EVICT ? drop_side : add_side, &move);
 }
 
 static int refuse_dirty(void *context, const struct piece *piece)

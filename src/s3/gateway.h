@@ -28,6 +28,8 @@ struct options {
     uint64_t dedup_poll_ms;
     uint64_t gc_every_ms;
     uint64_t gc_delay_ms;
+    uint64_t tier_every_ms;
+    uint64_t tier_rate;
     uint64_t lifecycle_every_ms;
     uint64_t lifecycle_day_ms;
     uint64_t scrub_every_ms;

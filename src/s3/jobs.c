@@ -23,6 +23,24 @@ static int collect_garbage(struct gateway *gateway)
     return rc == -ECANCELED ? 0 : from_library(rc);
 }
 
+static void log_tier_warning(void *context, const char *message)
+{
+    (void)context;
+    gateway_log("tier: %s", message);
+}
+
+static int move_between_tiers(struct gateway *gateway)
+{
+    const struct hapax_agent_options options = {
+        .bytes_per_second = gateway->options.tier_rate,
+        .warning = log_tier_warning,
+        .progress = keep_going,
+        .context = gateway,
+    };
+    int rc = hapax_tier_agent(gateway->store, &options, NULL);
+    return rc == -ECANCELED ? 0 : from_library(rc);
+}
+
 /* Every gateway runs every job, so a job must be safe beside itself. It ends soon after
  * gateway->stopping is set. */
 static const struct job {
@@ -32,6 +50,7 @@ static const struct job {
 } table[] = {
     {"dedup", offsetof(struct options, dedup_poll_ms), join_dedup},
     {"gc", offsetof(struct options, gc_every_ms), collect_garbage},
+    {"tier", offsetof(struct options, tier_every_ms), move_between_tiers},
     {"lifecycle", offsetof(struct options, lifecycle_every_ms), expire_all},
     {"scrub", offsetof(struct options, scrub_poll_ms), scrub_if_due},
     {"usage", offsetof(struct options, usage_poll_ms), measure_if_due},

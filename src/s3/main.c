@@ -41,6 +41,8 @@ static bool open_store(struct gateway *gateway)
     }
     int rc = hapax_open(gateway->options.store, &options, &gateway->store);
     OPENSSL_cleanse(key, sizeof key);
+    if (!rc)
+        rc = hapax_hitset_record(gateway->store);
     if (rc)
         gateway_log("serve: %s", hapax_error_message());
     return !rc;

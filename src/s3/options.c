@@ -71,6 +71,8 @@ bool options_parse(int count, char **arguments, struct options *options)
         {"gc-delay", .number = &options->gc_delay_ms, 0, longest},
         {"scrub-every", .number = &options->scrub_every_ms, 0, longest},
         {"usage-every", .number = &options->usage_every_ms, 0, longest},
+        {"tier-every", .number = &options->tier_every_ms, 0, longest},
+        {"tier-rate", .number = &options->tier_rate, 0, UINT64_MAX},
         {"lifecycle-every", .number = &options->lifecycle_every_ms, 0, longest},
         {"lifecycle-day", .number = &options->lifecycle_day_ms, 1, DAY_MS},
     };
@@ -84,6 +86,7 @@ bool options_parse(int count, char **arguments, struct options *options)
         .dedup_poll_ms = SECOND_MS,
         .gc_every_ms = 600 * SECOND_MS,
         .gc_delay_ms = 7200 * SECOND_MS,
+        .tier_every_ms = 60 * SECOND_MS,
         .lifecycle_every_ms = 3600 * SECOND_MS,
         .lifecycle_day_ms = DAY_MS,
         .scrub_every_ms = 7 * DAY_MS,

@@ -1,30 +1,10 @@
 /* Checks the gateway's options, and hands them to its program in one form: --name=value, with
  * durations in milliseconds and sizes in bytes. The key goes through a pipe. */
 #include <inttypes.h>
-#include <stdarg.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "companion.h"
 #include "values.h"
-
-struct words {
-    char *items[OPTIONS_GIVEN_MAX + 4];
-    size_t count;
-};
-
-static int add_word(struct words *words, const char *format, ...) PRINTF_LIKE(2);
-
-static int add_word(struct words *words, const char *format, ...)
-{
-    va_list args;
-    va_start(args, format);
-    int length = vasprintf(&words->items[words->count], format, args);
-    va_end(args);
-    words->count += length >= 0;
-    return length < 0 ? fail_memory() : 0;
-}
 
 static int add_option(struct words *words, const struct given_option *given)
 {
@@ -73,8 +53,7 @@ static int run_serve(struct call *call)
         rc = add_option(&words, &call->given[i]);
     if (rc == 0)
         rc = companion_exec(words.items);
-    for (size_t i = 0; i < words.count; i++)
-        free(words.items[i]);
+    words_free(&words);
     return rc;
 }
 
@@ -105,6 +84,9 @@ static const struct option_spec serve_options[] = {
      "measure the store for the dashboard and the metrics (default: 15m); 0 is never"},
     {"access-log", OPTION_TEXT, "FILE", "append a line for each request; - is standard error"},
     {"access-log-format", OPTION_CHOICE, "text|json", "the form of those lines (default: text)"},
+    {"tier-every", OPTION_DURATION, "DURATION",
+     "run the tiering agent this often (default: 1m); 0 is never"},
+    {"tier-rate", OPTION_SIZE, "SIZE", "and let it move so much a second (default: no limit)"},
     {"lifecycle-every", OPTION_DURATION, "DURATION",
      "apply lifecycle rules this often (default: 1h); 0 is never"},
     {"lifecycle-day", OPTION_DURATION, "DURATION",
