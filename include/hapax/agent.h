@@ -50,6 +50,7 @@ struct hapax_agent_options {
     uint64_t bytes_per_second; /* flushed or promoted; no limit */
     uint64_t ops_per_second;   /* objects looked at, and ranges moved; no limit */
     bool wait;                 /* for a bucket that another agent is in, rather than skip it */
+    bool journaled;            /* record the pass in the journal, if it found a bucket */
     /* Told of each object or bucket that failed, one call at a time. The pass goes on. */
     void (*warning)(void *context, const char *message);
     hapax_progress_fn *progress; /* of bytes flushed or promoted */

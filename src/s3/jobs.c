@@ -34,7 +34,8 @@ static int move_between_tiers(struct gateway *gateway)
     const struct hapax_agent_options options = {
         .bytes_per_second = gateway->options.tier_rate,
         .warning = log_tier_warning,
-        .progress = keep_going,
+        .journaled = true,
+        .progress = gateway_goes_on,
         .context = gateway,
     };
     int rc = hapax_tier_agent(gateway->store, &options, NULL);

@@ -14,6 +14,7 @@ test_support = static_library(
 
 # Each name stands for test_NAME.c.
 unit_tests = [
+  'agent',
   'backend',
   'base',
   'cas_damage',

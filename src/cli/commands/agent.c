@@ -102,6 +102,7 @@ static int run_agent(struct call *call)
         .bytes_per_second = option_number(call, "max-rate", 0),
         .ops_per_second = option_number(call, "max-ops", 0),
         .wait = option_given(call, "once"),
+        .journaled = true,
         .warning = warn,
         .progress = progress_report,
         .context = call,

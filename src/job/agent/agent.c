@@ -4,6 +4,7 @@
 #include "job/agent/balance.h"
 #include "job/agent/policy.h"
 #include "job/agent/recorder.h"
+#include "job/journal.h"
 
 #define POLL_MS 200
 
@@ -117,12 +118,23 @@ static int pace_copy(struct pacer *pacer, uint64_t bytes)
     return pass_pace((struct pass *)pacer, bytes, 0);
 }
 
+static void record_pass(const struct pass *pass, uint64_t started_ms, int rc)
+{
+    const struct hapax_figure figures[] = {
+        FIGURE(pass->report, flushed_bytes),  FIGURE(pass->report, evicted_bytes),
+        FIGURE(pass->report, promoted_bytes), FIGURE(pass->report, local_bytes),
+        FIGURE(pass->report, dirty_bytes),
+    };
+    journal_record(pass->store, HAPAX_JOB_TIERING, started_ms, rc, figures, COUNT_OF(figures));
+}
+
 int hapax_tier_agent(struct hapax_store *store, const struct hapax_agent_options *options,
                      struct hapax_agent_report *report)
 {
     static const struct hapax_agent_options defaults;
     struct pass pass = {{pace_copy}, store, options ? options : &defaults};
     bucket_list buckets = {0};
+    uint64_t started_ms = store_now(store);
     pass.lease.agent_id = runtime_id(store->runtime);
     recorder_publish(store);
     int rc = find_buckets(store, pass.options->bucket, &buckets);
@@ -135,5 +147,9 @@ int hapax_tier_agent(struct hapax_store *store, const struct hapax_agent_options
         *report = pass.report;
     if (!rc && pass.stop)
         rc = fail(ECANCELED, "the agent was stopped");
-    return rc ? rc : error_raise(&pass.failure);
+    if (!rc)
+        rc = error_raise(&pass.failure);
+    if (pass.options->journaled && pass.report.buckets)
+        record_pass(&pass, started_ms, rc);
+    return rc;
 }
