@@ -47,7 +47,7 @@ static int move_by_age(struct pass *pass, void *context, const struct hapax_name
     bool flushes = policy->mode == HAPAX_TIER_READONLY ||
                    is_due(pass, region->written_ms, policy->flush_age_ms);
     bool evicts = (flushes || !region->dirty) && !region->is_hot &&
-                  is_due(pass, region->used_ms, policy->evict_age_ms);
+                  is_due(pass, max_u64(region->used_ms, region->moved_ms), policy->evict_age_ms);
     pass->local += region->local;
     pass->dirty += region->dirty;
     if (region->is_hot && region->missing <= balance->local_limit)

@@ -44,8 +44,7 @@ static bool is_hot(const struct pass *pass, uint64_t subject, uint64_t region)
 static void date_subject(const struct pass *pass, struct subject *subject)
 {
     const struct hapax_object *object = subject->object;
-    subject->written_ms = object->mtime_ms;
-    subject->used_ms = max_u64(object->mtime_ms, object->tiered_ms);
+    subject->written_ms = subject->used_ms = object->mtime_ms;
     if (subject->name.version)
         return;
     subject->hash = hit_subject(slice_of_text(object->key), slice_of_text(object->snap));
@@ -75,6 +74,8 @@ static int show_region(const struct survey *survey, const struct subject *subjec
             min_u64(last_hit(pass, subject->hash, number, USE_WRITE), subject->object->mtime_ms);
         region.written_ms = max_u64(region.written_ms, hit_ms);
         region.used_ms = max_u64(region.used_ms, hit_ms);
+    } else {
+        region.moved_ms = subject->object->tiered_ms;
     }
     if (subject->was_read) {
         region.used_ms =
