@@ -74,7 +74,7 @@ int hapax_open(const char *location, const struct hapax_open_options *options,
 void hapax_close(struct hapax_store *store);
 
 /* Writes out the hints that are waiting, as closing does, so that other processes can match what
- * this one stored without a second's delay. */
+ * this one stored at once, and not after a second, or on RADOS ten. */
 void hapax_flush_hints(struct hapax_store *store);
 
 void hapax_stats(struct hapax_store *store, struct hapax_stats *stats);

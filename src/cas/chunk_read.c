@@ -179,7 +179,9 @@ static void mark_failures(struct pack_set *packs, const struct chunk_read *reads
     static const struct ordinals none;
     VEC_EACH (slot, &packs->slots) {
         struct ordinals damaged = {0};
-        for (size_t i = 0; slot->pack && i < count; i++)
+        if (!slot->pack)
+            continue;
+        for (size_t i = 0; i < count; i++)
             if (reads[i].result == -EBADMSG && reads[i].address.pack == slot->id &&
                 reads[i].address.ordinal < slot->pack->row.chunk_count)
                 ordinals_add(&damaged, reads[i].address.ordinal);

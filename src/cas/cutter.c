@@ -27,7 +27,7 @@ size_t cutter_next(struct cutter *cutter, struct slice rest, struct chunk *chunk
     cutter->in_hole = zeros >= least;
     if (cutter->in_hole) {
         chunk->fate = FATE_HOLE;
-        chunk->weight = zeros - zeros % cutter->unit;
+        chunk->weight = cutter->unit > 1 ? zeros - zeros % cutter->unit : zeros;
         return chunk->weight;
     }
     chunk->weight =

@@ -30,7 +30,7 @@ static const uint8_t *stored_bytes(const struct framer *framer, const struct mad
 
 int frame_check_round_trip(int rc, const uint8_t *decoded, struct slice plain)
 {
-    if (rc == -EBADMSG || (!rc && memcmp(decoded, plain.data, plain.size) != 0))
+    if (rc == -EBADMSG || (!rc && !slice_equal(SLICE(decoded, plain.size), plain)))
         return fail(EFAULT, "what was just compressed decodes to other bytes: suspect the memory");
     return rc;
 }

@@ -10,12 +10,16 @@
 #define BEAT_MS_PER_HOLDER 20
 #define BEAT_MS_MAX 30000
 
+/* Writing out hints touches every shard, which on RADOS costs as much as many small puts. */
+#define REMOTE_BEATS_PER_FLUSH 10
+
 struct heartbeat {
     struct cas *cas;
     pthread_mutex_t lock;
     pthread_cond_t closing;
     struct holder *holders;
     size_t count;
+    unsigned beats;
     bool started;
     bool closed;
     pthread_t thread;
@@ -54,7 +58,9 @@ static void beat(struct heartbeat *heartbeat)
     pthread_mutex_unlock(&heartbeat->lock);
     if (beats.batches.count)
         (void)backend_apply(heartbeat->cas->backend, beats.batches.items, beats.batches.count);
-    cas_flush_hints(heartbeat->cas);
+    if (!backend_traits(heartbeat->cas->backend).remote ||
+        ++heartbeat->beats % REMOTE_BEATS_PER_FLUSH == 0)
+        cas_flush_hints(heartbeat->cas);
     pthread_mutex_lock(&heartbeat->lock);
 
     /* A holder that was published meanwhile is marked too, but it writes no more. */

@@ -1,4 +1,4 @@
-/* A thread that tells gc which writes are alive, and writes out hints that have waited a second. */
+/* A thread that tells gc which writes are alive, and writes out the hints that are waiting. */
 #ifndef HAPAX_CAS_HEARTBEAT_H
 #define HAPAX_CAS_HEARTBEAT_H
 

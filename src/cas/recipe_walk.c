@@ -181,6 +181,7 @@ int walk_spans(const struct recipe_walk *walk, struct range whole, struct range 
 
 int walk_stream(const struct recipe_walk *walk, enum tree stream, struct range range)
 {
-    struct descent descent = {walk, stream, range};
+    struct range unused[2] = {0};
+    struct descent descent = {walk, stream, range, unused};
     return descend(&descent, &walk->recipe->roots[stream], (struct position){0});
 }

@@ -8,8 +8,8 @@
 #include "base/isa.h"
 #include "chunk/features.h"
 
-#define STRETCH 1024 /* windows reduced at once, with no branch; only a winner is searched again \
-                      */
+/* Windows reduced at once, with no branch; only a winner is searched again. */
+#define STRETCH 1024
 #define GRAM_SIZE 4
 #define SHINGLE_SIZE 16
 

@@ -210,12 +210,13 @@ int entry_explain(struct scope *scope, const struct entry *entry, int rc)
         return rc;
     struct error cause = {0};
     error_keep(&cause, rc);
-    for (const struct entry *hop = entry; hop; hop = hop->target) {
+    const struct entry *hop = entry;
+    do {
         struct entry *now;
         rc = entry_read(scope, hop, hop->row_key, &now);
         if (rc != 0 || now->record.revision != hop->record.revision)
             return rc != 0 ? rc : RETRY;
-    }
+    } while ((hop = hop->target));
     return fail(EBADMSG, "'%s/%.*s' is damaged: %s", NAME_OF(entry), cause.message);
 }
 

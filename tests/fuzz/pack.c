@@ -85,7 +85,7 @@ static void seed_toc(void)
         {.size = 3000, .frame = 2, .base_count = 2, .delta_size = 30},
     };
     const struct toc toc = {{frames, COUNT_OF(frames)}, {chunks, COUNT_OF(chunks)}, {bases, 2}};
-    for (uint8_t flags = 0; flags <= SHORT_FINGERPRINTS; flags++) {
+    for (uint8_t flags = 0; flags <= (uint8_t)SHORT_FINGERPRINTS; flags++) {
         struct domain domain = domain_of(flags);
         struct buf seed = {0};
         buf_put_u8(&seed, flags);
@@ -144,7 +144,8 @@ static bool run_frame(struct slice input)
 static void seed_frame(void)
 {
     struct slice plain = slice_of_text(PROSE PROSE "and again: " PROSE PROSE);
-    for (uint8_t compression = 0; compression <= HAPAX_COMPRESSION_NONE + 1; compression++) {
+    for (uint8_t compression = 0; compression <= (uint8_t)(HAPAX_COMPRESSION_NONE + 1);
+         compression++) {
         struct buf seed = {0};
         buf_put_u8(&seed, compression % 2 ? ENCRYPTED : 0);
         buf_put_u8(&seed, compression);

@@ -91,7 +91,7 @@ static int get_many(struct hapax_store *store, struct call *call)
 static int read_content(struct hapax_store *store, struct call *call)
 {
     char fingerprint[HAPAX_FINGERPRINT_MAX + 1];
-    struct slice wanted = any_content(fingerprint), bytes;
+    struct slice wanted = any_content(fingerprint), bytes = NO_BYTES;
     struct hapax_reader *reader;
     (void)call;
     int rc = hapax_cas_reader_open(store, "main", fingerprint, &reader);

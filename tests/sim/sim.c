@@ -50,7 +50,7 @@ struct slice keep_copy(struct slice bytes)
                       : NO_BYTES;
 }
 
-static void print_line(const char *format, va_list arguments)
+__attribute__((format(printf, 1, 0))) static void print_line(const char *format, va_list arguments)
 {
     const struct process *process = sim.current;
     fprintf(stderr, "step %" PRIu64, sim.step);

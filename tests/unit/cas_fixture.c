@@ -147,7 +147,7 @@ static int go_on(struct watcher *watcher, uint64_t done, uint64_t added)
     return 0;
 }
 
-struct collector collect(struct process *process, uint64_t grace_ms, bool recompress)
+struct hapax_gc_report collect(struct process *process, uint64_t grace_ms, bool recompress)
 {
     static struct watcher watcher = {go_on};
     struct collector collector = {process->cas, &watcher, grace_ms, 0, 5, recompress};
@@ -160,7 +160,9 @@ struct collector collect(struct process *process, uint64_t grace_ms, bool recomp
     assert_ok(collector_rewrite(&collector, recompress));
     assert_ok(blobs_collect(process->cas, grace_ms, 5, &collector.blobs));
     collector_free(&collector);
-    return collector;
+    return (struct hapax_gc_report){.packs_removed = collector.packs_removed,
+                                    .packs_rewritten = collector.packs_rewritten,
+                                    .packs_locked = collector.packs_locked};
 }
 
 struct buf random_bytes(uint64_t seed, size_t size)

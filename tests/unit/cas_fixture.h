@@ -48,7 +48,7 @@ void release(struct process *process, struct stored *stored); /* and frees it */
 int try_read(struct process *process, const struct stored *stored, struct slice expected);
 void assert_whole(struct process *process, const struct stored *stored, struct slice expected);
 
-struct collector collect(struct process *process, uint64_t grace_ms, bool recompress);
+struct hapax_gc_report collect(struct process *process, uint64_t grace_ms, bool recompress);
 
 /* Seeded data. Text compresses to about a third. */
 struct buf random_bytes(uint64_t seed, size_t size);

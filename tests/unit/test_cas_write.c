@@ -170,9 +170,9 @@ TEST(an_archive_whose_dates_changed_costs_only_its_headers)
     cost_of(&process, buf_slice(&first));
     assert_in_range(cost_of(&process, buf_slice(&second)), 1, files.size / 40);
 
-    /* From the middle of a member to the middle of another, and with a damaged header. */
+    /* From the middle of a member to the middle of another, and with damaged headers. */
     assert_in_range(cost_of(&process, SLICE(second.data + 1000001, 3000000)), 1, files.size / 15);
-    second.data[130] ^= 4;
+    change_bytes(&second, 1, 50 * KIB);
     cost_of(&process, buf_slice(&second));
     buf_free(&files);
     buf_free(&first);

@@ -170,7 +170,7 @@ static void land(struct flight *flight, int result, bool failed_here)
     struct lanes *lanes = lane->lanes;
     struct request *request = flight->requests;
     struct flight *next_flights = NULL;
-    bool split = result == -ECANCELED && request->next;
+    bool split = result == -ECANCELED && request && request->next;
     if (flight->answer)
         librados.omap_get_end(flight->answer);
     if (flight->read)
