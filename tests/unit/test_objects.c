@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "cas/catalog.h"
+
 #define VERSIONED ((struct hapax_bucket_config){.versioning = HAPAX_VERSIONING_ON})
 #define LIST(...) list((struct hapax_list_options){__VA_ARGS__})
 
@@ -397,6 +399,23 @@ TEST(a_count_changes_once_though_its_answer_is_lost)
     finish();
 }
 
+TEST(a_store_of_a_newer_format_is_refused_and_left_alone)
+{
+    struct hapax_store *opened = NULL;
+    struct hapax_stats before, after;
+    struct batch batch = {CATALOG_SHARD};
+    rig_start(&rig, MEDIUM_MEMORY, 1, 1);
+    batch_set(&batch, TEXT("store"), TEXT("\0\0\0\2and whatever that format adds"));
+    assert_ok(backend_apply_one(rig.backend, &batch));
+    backend_stats(rig.backend, &before);
+    assert_fails(store_open(rig.backend, &rig.runtime, NULL, &opened), EPROTO);
+    assert_non_null(strstr(hapax_error_message(), "format 2"));
+    backend_stats(rig.backend, &after);
+    assert_int_equal(after.table_batches, before.table_batches);
+    batch_free(&batch);
+    rig_end(&rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -411,6 +430,7 @@ int main(void)
         cmocka_unit_test(an_encrypted_row_shows_nothing_and_goes_without_the_key),
         cmocka_unit_test(each_tenant_has_its_own_domain_unless_it_is_given_one),
         cmocka_unit_test(a_count_changes_once_though_its_answer_is_lost),
+        cmocka_unit_test(a_store_of_a_newer_format_is_refused_and_left_alone),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
