@@ -17,6 +17,11 @@ void pack_release(struct pack *pack)
     cache_release(pack ? &pack->item : NULL);
 }
 
+void pack_forget(struct cas *cas, uint64_t id)
+{
+    cache_forget(cas->pack_cache, id, 0);
+}
+
 static int pack_create(struct cas *cas, uint64_t id, const struct pack_row *row, struct pack **pack)
 {
     struct pack *made = malloc(sizeof *made);

@@ -18,7 +18,8 @@ struct pack {
 /* Makes a pack of a row and a table of contents, which it takes over, and caches it. */
 int pack_adopt(struct cas *cas, uint64_t id, const struct pack_row *row, struct toc *toc,
                struct pack **pack);
-void pack_release(struct pack *pack); /* accepts NULL */
+void pack_release(struct pack *pack);           /* accepts NULL */
+void pack_forget(struct cas *cas, uint64_t id); /* drops it from the cache */
 
 /* Whether a new write may match a chunk, or take it as a base. */
 static inline bool pack_can_share(const struct pack *pack, uint32_t ordinal)

@@ -62,6 +62,9 @@ static int check_packs(struct scrub *scrub)
         rc = pack_check(cas, scrub->unhealed.items[i], true, true, &findings);
         scrub->report.damaged_packs.repaired += !rc && !findings.is_damaged;
     }
+    /* The check of a pack of deltas may have cached its bases' pack as it was before its marks. */
+    VEC_EACH (id, &scrub->unhealed)
+        pack_forget(cas, *id);
     return rc;
 }
 
