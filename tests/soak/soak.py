@@ -6,7 +6,6 @@ byte must be right, an emptied store must have no packs, and no server's memory 
 """
 
 import collections
-import json
 import re
 import shutil
 import signal
@@ -127,8 +126,9 @@ class Soak:
     def check_space(self):
         hapax = self.hapax
         hapax("gc", "--grace", "0")
-        report = json.loads(hapax.run("--json", "scrub", "--deep").stdout)
-        assert report["clean"], report
+        report = hapax.json("scrub", "--deep")
+        faults = "damaged_packs", "missing_holds", "leaked_holds", "stray_blobs"
+        assert not any(report[fault]["found"] for fault in faults), report
         print(f"a deep scrub of {report['objects']} objects in {report['packs']} packs is clean")
         for name, _ in self.disk.snapshots:
             hapax("snap", "rm", DISK, name)
