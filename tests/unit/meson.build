@@ -30,6 +30,7 @@ unit_tests = [
   'embedded',
   'estimate',
   'hash',
+  'limits',
   'manifest',
   'object_doubt',
   'object_model',
@@ -39,6 +40,7 @@ unit_tests = [
   'power_cut',
   'spread',
   'tar',
+  'threads',
 ]
 
 # These replace calls of the C library, so only the tests that ask for them get them.

@@ -1,0 +1,118 @@
+"""mutate.py BUILD [WORD]: removes each guard behind the invariants in turn, and expects the
+simulation to fail. Only a copy of one file is changed, and linked ahead of the library."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+SIM = "tests/sim/sim"
+SCHEDULES = 20000
+
+
+class Mutation(NamedTuple):
+    invariant: int
+    what: str
+    file: str
+    old: str
+    new: str = ""
+
+
+MUTATIONS = [
+    Mutation(1, "a pack is durable before its blob is written", "cas/packer.c",
+             ".flags = packer->flags,", ".flags = packer->flags | PACK_DURABLE,"),
+    Mutation(1, "a write takes no holds on what it matched", "cas/ingest.c",
+             "rc = holds_take(&segment->packs, &list);", "rc = 0;"),
+    Mutation(1, "a copy does not hold a delta's bases", "cas/needs.c",
+             "rc = hold_list_add(list, holder, base);"),
+    Mutation(2, "gc takes the holds of a writer for garbage", "cas/condemn.c",
+             "garbage = !holders[i].state ||", "garbage = holders[i].state != HOLDER_PUBLISHED ||"),
+    Mutation(2, "a holder goes on without its row", "cas/holder.c",
+             "int result = sent ?", "rc = 0; int result = sent ? 0 : sent ?"),
+    Mutation(3, "a publish does not guard on writing", "cas/holder.c",
+             "batch_guard_present(batch, KEY_SLICE(writing));"),
+    Mutation(3, "a reaping does not guard on writing", "cas/collect.c",
+             "batch_guard(&batch, row.key, row.value);"
+             "batch_guard(&batch, KEY_SLICE(published), NO_BYTES);"),
+    Mutation(3, "an unsure writer releases what it has published", "cas/holder.c",
+             "batch_guard(&batch, KEY_SLICE(published), NO_BYTES);"),
+    Mutation(4, "a change does not guard on the revision", "object/change.c",
+             "batch_guard(change->batch, entry->row_key, entry->value);"),
+    Mutation(4, "a change leaves the old record among the users", "object/change.c",
+             "post_record(change, &old->record, -1, loss);"),
+    Mutation(5, "a hold does not guard on the pack's row", "cas/hold.c",
+             "pack_row_guard(pack, &request->row, batch);"),
+    Mutation(5, "closing chunks take holds", "cas/pack_row.c",
+             "ordinals_subtract(&open, &row->closing);"),
+    Mutation(5, "gc does not read the holds again", "cas/condemn.c",
+             "rc = read_holds(cas, id, &survey); return rc ? rc : condemn(",
+             "return condemn("),
+    Mutation(6, "a blob is written before it is recorded", "cas/swap.c",
+             "int rc = record_blob(swap, blob, true);", "int rc = 0;"),
+    Mutation(6, "a blob is deleted while a swap to it can land", "cas/blob.c",
+             "usage->users.count || !usage->swappable.count)", "true)"),
+    Mutation(7, "a reader does not follow a pack that moved", "cas/chunk_read.c",
+             "rc = pack_set_refresh(packs, &moved);", "moved = false;"),
+    Mutation(7, "a reader does not check fingerprints", "cas/chunk_read.c",
+             "reads[i].result = -EBADMSG;", "continue;"),
+    Mutation(7, "a reader does not follow a swapped manifest", "object/reader.c",
+             "rc = scope_retry(reader->scope.store, find_again, reader);", "break;"),
+    Mutation(8, "a match is not compared with the table of contents", "cas/match.c",
+             "memcmp(&stored->fingerprint, &chunk->entry.fingerprint,"
+             "sizeof stored->fingerprint) != 0", "false"),
+    Mutation(9, "a trim overlooks snapshots", "object/trim.c",
+             "rc = scan_rows(trim, ROW_SNAPSHOT, visit_row);", "rc = 0;"),
+    Mutation(9, "a page does not count the snapshots that share it", "object/ledger.c",
+             "if (users > 1) {", "if (false) {"),
+    Mutation(10, "damaged chunks take holds", "cas/pack_row.c",
+             "ordinals_subtract(&open, &row->damaged);"),
+]
+
+
+def mutated(mutation: Mutation) -> str:
+    """Spacing does not count, so that formatting the source leaves the list valid."""
+    pattern = r"\s*".join(map(re.escape, re.findall(r"\w+|\S", mutation.old)))
+    text, count = re.subn(pattern, mutation.new, (ROOT / "src" / mutation.file).read_text())
+    if count != 1:
+        sys.exit(f"src/{mutation.file} has '{mutation.old}' {count} times, not once")
+    return text
+
+
+def build_mutant(build: Path, mutation: Mutation, work: Path) -> Path:
+    source, program = work / "mutant.c", work / "sim"
+    source.write_text(mutated(mutation))
+    commands = json.loads((build / "compile_commands.json").read_text())
+    original = next(c for c in commands if c["file"].endswith("src/" + mutation.file))
+    flags = [w for w in shlex.split(original["command"]) if w.startswith(("-I", "-D", "-std"))]
+    link = shlex.split(subprocess.check_output(
+        ["ninja", "-t", "commands", "-s", SIM], cwd=build, text=True))
+    link[link.index("-o") + 1] = str(program)
+    at = link.index("-o")
+    subprocess.run([*link[:at], "-w", *flags, str(source), *link[at:]], cwd=build, check=True)
+    return program
+
+
+def main() -> int:
+    build, word = Path(sys.argv[1]), " ".join(sys.argv[2:])
+    survivors = 0
+    for mutation in MUTATIONS:
+        if word not in f"{mutation.what} {mutation.file}":
+            continue
+        with tempfile.TemporaryDirectory() as work:
+            program = build_mutant(build, mutation, Path(work))
+            run = subprocess.run([program, "--schedules", str(SCHEDULES)], capture_output=True,
+                                 text=True, errors="replace", check=False)
+        seed = re.search(r"--seed (\d+)", run.stderr)
+        verdict = f"seed {seed[1]}, {run.stderr.splitlines()[0]}" if seed else "SURVIVES"
+        print(f"{mutation.invariant:2} {mutation.what}: {verdict}", flush=True)
+        survivors += not seed
+    return 1 if survivors else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
