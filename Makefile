@@ -24,7 +24,7 @@ define build
 	@ninja -C $(BUILD)
 endef
 
-.PHONY: all test fuzz soak lint docs bench ceph serve install uninstall deb clean
+.PHONY: all test sim fuzz soak lint docs bench ceph serve install uninstall deb clean
 .NOTPARALLEL:
 
 all:
@@ -45,6 +45,12 @@ fuzz:
 soak:
 	$(call build,test ceph)
 	HAPAX_BUILD=$(BUILD) PYTHONPATH=tests/e2e $(PYTHON) tests/soak/soak.py $(or $(DURATION),1200)
+
+sim:
+	$(call build,test)
+	@ninja -C $(BUILD) tests/sim/sim
+	$(BUILD)/tests/sim/sim --seed $(or $(SEED),1) --schedules $(or $(SCHEDULES),100000)
+	$(BUILD)/tests/sim/sim --seed $(or $(SEED),1) --in-turn
 
 lint:
 	$(call build,test lint)

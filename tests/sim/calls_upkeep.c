@@ -91,6 +91,12 @@ static int steer_dedup(struct hapax_store *store, struct call *call)
     return rc;
 }
 
+static int run_agent(struct hapax_store *store, struct call *call)
+{
+    (void)call;
+    return hapax_tier_agent(store, &(struct hapax_agent_options){.journaled = one_in(2)}, NULL);
+}
+
 static int bucket_create(struct hapax_store *store, struct call *call)
 {
     struct hapax_bucket_config config = any_bucket_config();
@@ -224,6 +230,7 @@ const struct call_kind upkeep_calls[] = {
     {"merge-pair", merge_pair, ROLE_JOBS, 6, EFFECT_NONE, {ENOTSUP, ESTALE}},
     {"dedup", dedup, ROLE_JOBS, 4, EFFECT_NONE, {ECANCELED}},
     {"dedup-steer", steer_dedup, ROLE_JOBS, 1, EFFECT_NONE, {ESRCH}},
+    {"agent", run_agent, ROLE_JOBS, 5, EFFECT_NONE, {ESTALE, ECANCELED}},
     {"bucket-create", bucket_create, ROLE_CLIENT, 2, EFFECT_NONE, {EEXIST}},
     {"bucket-set", bucket_set, ROLE_CLIENT, 2, EFFECT_NONE, {EINVAL}},
     {"bucket-remove", bucket_remove, ROLE_CLIENT, 1, EFFECT_REMOVE, {ENOTEMPTY, EBUSY}},
