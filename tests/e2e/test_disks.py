@@ -13,9 +13,20 @@ from concurrent.futures import ThreadPoolExecutor
 import nbd
 import pytest
 
-from harness import KIB, MIB, ROOT, random_bytes, run_script, text_bytes, wait_until
+from harness import KIB, MIB, random_bytes, run_script, text_bytes, wait_until
 
 TIERED = ["--mode", "deferred", "--tier-mode", "writeback", "--flush-age", 0, "--evict-age", 0]
+
+CLIENTS = []
+
+
+@pytest.fixture(autouse=True)
+def clients_leave_first(new_store):
+    """A server that is told to stop waits for them."""
+    yield
+    while CLIENTS:
+        with contextlib.suppress(nbd.Error):
+            CLIENTS.pop().shutdown()
 
 
 class Server:
@@ -33,6 +44,7 @@ class Server:
         client = nbd.NBD()
         client.add_meta_context(nbd.CONTEXT_BASE_ALLOCATION)
         client.connect_uri(self.uri)
+        CLIENTS.append(client)
         return client
 
     def stop(self):
@@ -266,7 +278,8 @@ def test_an_encrypted_disk_needs_its_key(local):
 def test_ten_copies_of_a_file_system_take_little_more_than_one(hapax):
     hapax.file("tree/noise", random_bytes(4 * MIB))
     hapax.file("tree/text", text_bytes(4 * MIB))
-    tool("cp", "-r", ROOT / "src", hapax.directory / "tree")
+    for number in range(40):
+        hapax.file(f"tree/small/{number}", text_bytes(number * 1500, number + 10 << 32))
     image, space = hapax.directory / "ext4.img", []
     tool("/sbin/mke2fs", "-t", "ext4", "-b", 4096, "-d", hapax.directory / "tree", image, "16M")
     original = image.read_bytes()
