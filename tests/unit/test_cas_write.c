@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/cache.h"
+#include "cas/pack_row.h"
 #include "chunk/tar.h"
 
 /* Stores a second version, checks it, and gives what it added. */
@@ -292,6 +294,40 @@ TEST(scattered_matches_are_stored_afresh_so_that_a_read_needs_few_packs)
     process_end(&process);
 }
 
+TEST(a_cache_far_smaller_than_the_index_forgets_packs_and_still_finds_every_match)
+{
+    struct process process;
+    struct buf files[24];
+    process_start(&process, &(struct hapax_domain_config){{HAPAX_CHUNKER_FIXED, 512}}, 0);
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        files[i] = random_bytes(i + 1, 64 * KIB);
+        struct stored stored = store(&process, buf_slice(&files[i]));
+        buf_free(&stored.recipe);
+    }
+    cas_close(process.cas);
+    assert_ok(cas_open(process.backend, &process.runtime,
+                       &(struct hapax_open_options){.cache_bytes = 256 * KIB}, &process.cas));
+    assert_ok(domain_by_name(process.cas, "test", &process.options.domain));
+    process.options.storage_class = process.options.domain->storage_class;
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        struct stored again = store(&process, buf_slice(&files[i]));
+        assert_int_equal(again.stored_bytes, 0);
+        buf_free(&again.recipe);
+        buf_free(&files[i]);
+    }
+    struct id_list packs = {0};
+    size_t cached_bytes = 0;
+    assert_ok(pack_table_ids(process.cas, &packs));
+    VEC_EACH (id, &packs) {
+        struct cache_item *item = cache_get(process.cas->pack_cache, *id, 0);
+        cached_bytes += item ? item->cost : 0;
+        cache_release(item);
+    }
+    assert_in_range(cached_bytes, 1, 64 * KIB);
+    VEC_FREE(&packs);
+    process_end(&process);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -305,6 +341,8 @@ int main(void)
         cmocka_unit_test(a_petabyte_of_zeros_is_one_hole),
         cmocka_unit_test(short_writes_share_a_pack_and_each_holds_its_own),
         cmocka_unit_test(scattered_matches_are_stored_afresh_so_that_a_read_needs_few_packs),
+        cmocka_unit_test(
+            a_cache_far_smaller_than_the_index_forgets_packs_and_still_finds_every_match),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
