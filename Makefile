@@ -24,7 +24,7 @@ define build
 	@ninja -C $(BUILD)
 endef
 
-.PHONY: all test sim lint docs bench ceph serve install uninstall deb clean
+.PHONY: all test sim fuzz soak lint docs bench ceph serve install uninstall deb clean
 .NOTPARALLEL:
 
 all:
@@ -33,6 +33,18 @@ all:
 test:
 	$(call build,test $(if $(HAPAX_TEST_SLOW),slow) $(if $(HAPAX_TEST_CEPH),ceph))
 	@scripts/run-tests $(BUILD) $(TESTS)
+
+# DURATION is in seconds, for each target. TARGETS='toc tar' picks some.
+fuzz:
+	@scripts/need build fuzz
+	@CC="$$(command -v ccache) clang" scripts/configure $(BUILD)-fuzz --buildtype=plain -Dfuzz=true \
+		-Dtests=false -Drados=disabled -Dnbd=disabled -Dwerror=$(WERROR)
+	@ninja -C $(BUILD)-fuzz tests/fuzz/hapax-fuzz
+	@scripts/fuzz $(BUILD)-fuzz $(or $(DURATION),60) $(TARGETS)
+
+soak:
+	$(call build,test ceph)
+	HAPAX_BUILD=$(BUILD) PYTHONPATH=tests/e2e $(PYTHON) tests/soak/soak.py $(or $(DURATION),1200)
 
 sim:
 	$(call build,test)

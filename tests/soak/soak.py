@@ -2,7 +2,7 @@
 
 Two gateways, a disk, dedup, the tiering agent and gc share one store. At the end every acknowledged
 byte must be right, an emptied store must have no packs, and no server's memory may have grown.
-Run it with PYTHONPATH=tests/e2e.
+`make soak` runs it.
 """
 
 import collections

@@ -417,7 +417,8 @@ static void do_gc(struct model *model, struct key *key)
         compare_key(model, &model->keys[i], true);
 }
 
-/* One that guards on nothing but the gate and absent rows is not. */
+/* One that guards on nothing but the gate and absent rows is not, and may rightly end in
+ * ETIMEDOUT: test_object_doubt.c has those. */
 static bool is_sent_again(const struct batch *batch)
 {
     struct step step;
@@ -434,8 +435,9 @@ static int lose_answers(void *context, struct memory_op *op)
     struct model *model = context;
     if (op->kind != MEMORY_APPLY || op->shard.table < TABLE_FIRST_BUCKET)
         return 0;
-    lost = !lost && !(op->batch->flags & BATCH_LAZY) && next_random(&model->rig.seed) % 5 == 0;
-    op->commits = lost && (next_random(&model->rig.seed) % 2 || !is_sent_again(op->batch));
+    lost = !lost && !(op->batch->flags & BATCH_LAZY) && is_sent_again(op->batch) &&
+           next_random(&model->rig.seed) % 5 == 0;
+    op->commits = lost && next_random(&model->rig.seed) % 2;
     return lost ? -ETIMEDOUT : 0;
 }
 
