@@ -44,7 +44,7 @@ class Bench:
 
     def series(self, tool: Tool, sources: Sequence[Path], check_all: bool = False) -> Series:
         """Removes the store afterwards."""
-        series = run_series(tool, sources, check_all)
+        series = run_series(tool, sources, check_all, gets=2)
         tool.remove()
         return series
 

@@ -44,7 +44,8 @@ def read_into_cache(source: Path) -> None:
                     pass
 
 
-def run_series(tool: Tool, sources: Sequence[Path], check_all: bool = True) -> Series:
+def run_series(tool: Tool, sources: Sequence[Path], check_all: bool = True,
+               gets: int = 1) -> Series:
     """Puts every version, then reads back and compares the last or all of them."""
     progress(f"{tool.name}: {len(sources)} × {sources[0].parent.name}")
     puts, stored = [], []
@@ -52,7 +53,8 @@ def run_series(tool: Tool, sources: Sequence[Path], check_all: bool = True) -> S
         read_into_cache(source)
         puts.append(tool.put(number, source))
         stored.append(tool.stored_bytes())
-    get = tool.checked_get(len(sources) - 1, sources[-1])
+    get = min((tool.checked_get(len(sources) - 1, sources[-1]) for _ in range(gets)),
+              key=lambda cost: cost.seconds)
     for number, source in enumerate(sources[:-1] if check_all else []):
         tool.checked_get(number, source)
     return Series(tool.name, puts, get, stored)
