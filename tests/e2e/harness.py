@@ -63,6 +63,7 @@ class Hapax:
         self.on_rados = self.store.startswith("rados://")
         self.env = {k: v for k, v in os.environ.items() if k != "HAPAX_KEY_FILE"}
         self.env["HAPAX_STORE"] = self.store
+        self.env["LSAN_OPTIONS"] = f"suppressions={ROOT}/tests/e2e/leaks.supp:print_suppressions=0"
         self.children = []
 
     def _popen_arguments(self, args, env, options):

@@ -2,6 +2,7 @@
 #include <ctype.h>
 #include <dlfcn.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -141,13 +142,19 @@ static int make_words(const struct call *call, const char *plugin, struct words 
     return rc < 0 ? rc : add_settings(call, words);
 }
 
-/* A plug-in built with AddressSanitizer loads only into a program that has its runtime. */
+/* A plug-in built with AddressSanitizer loads only into a program that has its runtime, which in
+ * turn must find C++'s before librados throws. Two frames tell the plug-in's leaks from nbdkit's.
+ */
 static void pass_sanitizer_on(void)
 {
     Dl_info library;
+    char libraries[PATH_MAX];
     const void *entry = dlsym(RTLD_DEFAULT, "__asan_init");
-    if (entry && dladdr(entry, &library))
-        setenv("LD_PRELOAD", library.dli_fname, 1);
+    if (!entry || !dladdr(entry, &library))
+        return;
+    snprintf(libraries, sizeof libraries, "%s libstdc++.so.6", library.dli_fname);
+    setenv("LD_PRELOAD", libraries, 1);
+    setenv("ASAN_OPTIONS", "malloc_context_size=2", 0);
 }
 
 static int announce(const struct call *call, const char *uri, uint64_t size)
