@@ -18,7 +18,8 @@ from harness import Hapax  # noqa: E402
 from s3_harness import Gateway  # noqa: E402
 
 # A run that was started in the background ignores SIGINT, and so would every program in it.
-signal.signal(signal.SIGINT, signal.default_int_handler)
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 BACKENDS = ["directory", pytest.param("rados", marks=pytest.mark.ceph)]
 
