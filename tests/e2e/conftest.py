@@ -7,7 +7,6 @@ is one in a directory only, `rados` one on Ceph only, and `blank` a place for on
 
 import os
 import shutil
-import signal
 import uuid
 
 import pytest
@@ -16,10 +15,6 @@ pytest.register_assert_rewrite("harness", "s3_harness")
 
 from harness import Hapax  # noqa: E402
 from s3_harness import Gateway  # noqa: E402
-
-# A run that was started in the background ignores SIGINT, and so would every program in it.
-if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
-    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 BACKENDS = ["directory", pytest.param("rados", marks=pytest.mark.ceph)]
 
