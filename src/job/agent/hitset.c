@@ -95,7 +95,7 @@ static int push_part(part_list *parts, uint64_t start_ms, uint8_t number, struct
         buf_free(&part.row);
         return fail_memory();
     }
-    if (stored.size == size)
+    if (stored.data && stored.size == size)
         memcpy(part.row.data, stored.data, size);
     else
         memset(part.row.data, 0, size);

@@ -28,7 +28,7 @@ struct region {
     uint64_t written_ms;
     uint64_t used_ms;
     uint64_t moved_ms; /* it delays eviction by age, and makes nothing warmer */
-    bool is_hot; /* read repeatedly */
+    bool is_hot;       /* read repeatedly */
 };
 
 enum step {
