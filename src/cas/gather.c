@@ -63,6 +63,18 @@ static void copy_out(const struct piece *pieces, size_t count, const uint8_t *pl
         memcpy(pieces[i].out, plain + pieces[i].chunk->at, toc_size_in_frame(pieces[i].chunk));
 }
 
+static bool copy_from_cache(const struct round *round, const struct piece *pieces, size_t count)
+{
+    struct cache_item *item = NULL;
+    if (!round->packs->uncached)
+        item = cache_get(cache_for(round, pieces), pieces->pack->row.blob, frame_offset(pieces));
+    if (!item)
+        return false;
+    copy_out(pieces, count, ((struct cached_frame *)item)->plain);
+    cache_release(item);
+    return true;
+}
+
 static void destroy_frame(struct cache_item *item)
 {
     free(item);
@@ -156,7 +168,8 @@ static int finish_fetch(struct round *round, const struct fetch *fetch)
         rc = backend_read_blobs(round->packs->cas->backend, &own, 1);
     if (!rc && own.result)
         rc = -EBADMSG;
-    if (!rc && !fetch->direct)
+    /* The thread that reads the next stretch begins with the frame that this one ends with. */
+    if (!rc && !fetch->direct && !copy_from_cache(round, fetch->pieces, fetch->count))
         rc = decode(round, fetch);
     if (rc != -EBADMSG)
         return rc;
@@ -204,14 +217,7 @@ static int add_frame(struct round *round, struct piece *pieces, size_t count)
             rc = add_fetch(round, &pieces[i], 1, true);
         return rc;
     }
-    struct cache_item *item = NULL;
-    if (!round->packs->uncached)
-        item = cache_get(cache_for(round, pieces), pieces->pack->row.blob, frame_offset(pieces));
-    if (!item)
-        return add_fetch(round, pieces, count, false);
-    copy_out(pieces, count, ((struct cached_frame *)item)->plain);
-    cache_release(item);
-    return 0;
+    return copy_from_cache(round, pieces, count) ? 0 : add_fetch(round, pieces, count, false);
 }
 
 int gather(const struct pack_set *packs, struct piece *pieces, size_t count)
