@@ -36,7 +36,7 @@ class Mutation(NamedTuple):
 
 MUTATIONS = [
     Mutation(1, "a pack is durable before its blob is written", "cas/packer.c",
-             ".flags = packer->flags,", ".flags = packer->flags | PACK_DURABLE,"),
+             ".flags = pack->flags,", ".flags = pack->flags | PACK_DURABLE,"),
     Mutation(1, "a write takes no holds on what it matched", "cas/encode.c",
              "rc = take_unclaimed(segment, &list);", "rc = 0;"),
     Mutation(1, "a copy does not hold a delta's bases", "cas/needs.c",

@@ -154,6 +154,12 @@ int backend_add_place(struct backend *backend, const char *place, struct buf *re
  * time-out. One that failed may leave a part behind, which is listed and can be removed. */
 int backend_put_blob(struct backend *backend, const char *place, uint64_t id, struct slice bytes);
 
+/* The same, for a blob that will not be read soon, so that this machine need not keep it in memory.
+ * It is quickest from an address that is a multiple of BLOB_PAGE. */
+#define BLOB_PAGE 4096
+int backend_put_uncached(struct backend *backend, const char *place, uint64_t id,
+                         struct slice bytes);
+
 struct blob_read {
     const char *place;
     uint64_t id;
@@ -166,9 +172,6 @@ struct blob_read {
 /* Sets every result, and returns the first error other than ENOENT and EBADMSG. A place that is
  * itself missing, such as an unmounted disk, is ENODEV. */
 int backend_read_blobs(struct backend *backend, struct blob_read *reads, size_t count);
-
-/* Advice: the blob will not be read soon, so this machine need not keep it in memory. */
-void backend_uncache_blob(struct backend *backend, const char *place, uint64_t id);
 
 /* ENOENT if it is missing. */
 int backend_blob_size(struct backend *backend, const char *place, uint64_t id, uint64_t *size);

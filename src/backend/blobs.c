@@ -27,7 +27,8 @@ int backend_add_place(struct backend *backend, const char *place, struct buf *re
     return rc < 0 ? rc : buf_status(recorded);
 }
 
-int backend_put_blob(struct backend *backend, const char *place, uint64_t id, struct slice bytes)
+static int send_blob(struct backend *backend, put_blob_fn *put, const char *place, uint64_t id,
+                     struct slice bytes)
 {
     if (bytes.size > BLOB_SIZE_MAX)
         return fail(EINVAL, "a blob has %zu bytes; the limit is %zu", bytes.size, BLOB_SIZE_MAX);
@@ -36,10 +37,23 @@ int backend_put_blob(struct backend *backend, const char *place, uint64_t id, st
         backend->round_trips++;
         backend->blob_writes++;
         backend->blob_bytes_written += bytes.size;
-        rc = backend->driver->ops->put_blob(backend->driver, place, id, bytes);
+        rc = put(backend->driver, place, id, bytes);
         rc = sends ? result_after_resend(rc) : rc;
     }
     return rc;
+}
+
+int backend_put_blob(struct backend *backend, const char *place, uint64_t id, struct slice bytes)
+{
+    return send_blob(backend, backend->driver->ops->put_blob, place, id, bytes);
+}
+
+int backend_put_uncached(struct backend *backend, const char *place, uint64_t id,
+                         struct slice bytes)
+{
+    const struct driver_ops *ops = backend->driver->ops;
+    return send_blob(backend, ops->put_uncached ? ops->put_uncached : ops->put_blob, place, id,
+                     bytes);
 }
 
 int backend_read_blobs(struct backend *backend, struct blob_read *reads, size_t count)
@@ -58,12 +72,6 @@ int backend_read_blobs(struct backend *backend, struct blob_read *reads, size_t 
             rc = result;
     }
     return rc;
-}
-
-void backend_uncache_blob(struct backend *backend, const char *place, uint64_t id)
-{
-    if (backend->driver->ops->uncache_blob)
-        backend->driver->ops->uncache_blob(backend->driver, place, id);
 }
 
 int backend_blob_size(struct backend *backend, const char *place, uint64_t id, uint64_t *size)

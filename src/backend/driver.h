@@ -18,6 +18,8 @@ struct shard_get {
 
 struct driver;
 
+typedef int put_blob_fn(struct driver *driver, const char *place, uint64_t id, struct slice bytes);
+
 struct driver_ops {
     void (*close)(struct driver *driver);
 
@@ -30,7 +32,7 @@ struct driver_ops {
     int (*drop)(struct driver *driver, struct shard shard);
 
     int (*add_place)(struct driver *driver, const char *place, struct buf *recorded);
-    int (*put_blob)(struct driver *driver, const char *place, uint64_t id, struct slice bytes);
+    put_blob_fn *put_blob;
     /* Sets every result, and leaves the message of the error that the call is to return. */
     void (*read_blobs)(struct driver *driver, struct blob_read *reads, size_t count);
     int (*blob_size)(struct driver *driver, const char *place, uint64_t id, uint64_t *size);
@@ -39,7 +41,7 @@ struct driver_ops {
 
     /* NULL where there is nothing to do. */
     void (*expect_batches)(struct driver *driver, size_t count);
-    void (*uncache_blob)(struct driver *driver, const char *place, uint64_t id);
+    put_blob_fn *put_uncached;
     int (*shrink)(struct driver *driver);
     int (*table_bytes)(struct driver *driver, uint64_t *bytes);
     int (*check)(struct driver *driver);

@@ -31,7 +31,7 @@ bool segment_asks_for(const struct segment *segment, const struct chunk *chunk, 
                       uint64_t hint)
 {
     const struct ingest *ingest = segment->ingest;
-    if (!hint_is_kept(ingest->domain, &chunk->entry, index, hint))
+    if (!hint_is_kept(ingest->domain->config.hint_sampling, &chunk->entry, index, hint))
         return false;
     /* A start is likeliest to be known. Its features are asked for too where that is cheap. */
     bool is_cheap = !ingest->is_short && !backend_traits(ingest->cas->backend).remote;

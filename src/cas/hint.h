@@ -10,9 +10,10 @@
 
 #include "cas/pack.h"
 
-#define HINTS_PER_CHUNK 3  /* its fingerprint, and two pairs of features */
-#define FEATURE_SAMPLING 8 /* one pair in so many is in the table; neighbours find the rest */
-#define HINT_WAYS 4        /* addresses, or packs, for one hint */
+#define HINTS_PER_CHUNK 3   /* its fingerprint, and two pairs of features */
+#define FEATURE_SAMPLING 8  /* one pair in so many is in the table; neighbours find the rest */
+#define THINNED_SAMPLING 16 /* the least for a thinned pack; one hit still finds all its chunks */
+#define HINT_WAYS 4         /* addresses, or packs, for one hint */
 
 /* Hints are kept apart by domain and storage class. */
 struct hint_scope {
@@ -26,9 +27,8 @@ size_t hints_of(const struct toc_chunk *chunk, uint64_t hints[HINTS_PER_CHUNK]);
 /* Whether the hint is among one in `rate`, a power of two. Those of a higher rate are a subset. */
 bool hint_is_sampled(uint64_t hint, uint32_t rate);
 
-/* Whether the table is meant to have a chunk's hint number `index`. */
-bool hint_is_kept(const struct domain *domain, const struct toc_chunk *chunk, size_t index,
-                  uint64_t hint);
+/* Whether a table that keeps one hint in `rate` is meant to have a chunk's hint number `index`. */
+bool hint_is_kept(uint32_t rate, const struct toc_chunk *chunk, size_t index, uint64_t hint);
 
 /* The cache. */
 

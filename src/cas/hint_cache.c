@@ -36,10 +36,8 @@ bool hint_is_sampled(uint64_t hint, uint32_t rate)
     return (hint & (rate - 1)) == 0;
 }
 
-bool hint_is_kept(const struct domain *domain, const struct toc_chunk *chunk, size_t index,
-                  uint64_t hint)
+bool hint_is_kept(uint32_t rate, const struct toc_chunk *chunk, size_t index, uint64_t hint)
 {
-    uint32_t rate = domain->config.hint_sampling;
     return chunk->starts || hint_is_sampled(hint, index ? rate * FEATURE_SAMPLING : rate);
 }
 

@@ -155,6 +155,9 @@ static int rows_for(const struct cas *cas, const struct pack *pack, const struct
                     struct hint_rows *rows)
 {
     struct hint_scope scope = {pack->row.domain_id, pack->row.class_id};
+    uint32_t rate = pack->domain->config.hint_sampling;
+    if ((pack->row.flags & PACK_THINNED) && rate < THINNED_SAMPLING)
+        rate = THINNED_SAMPLING;
     int rc = 0;
     if (!(pack->row.flags & PACK_SHARED) || pack->toc.locked.size)
         return 0;
@@ -163,7 +166,7 @@ static int rows_for(const struct cas *cas, const struct pack *pack, const struct
         uint64_t hints[HINTS_PER_CHUNK];
         size_t count = ordinals_has(chunks, ordinal) ? hints_of(chunk, hints) : 0;
         for (size_t i = 0; !rc && i < count; i++)
-            if (hint_is_kept(pack->domain, chunk, i, hints[i]))
+            if (hint_is_kept(rate, chunk, i, hints[i]))
                 rc = add_row(cas, rows, scope, hints[i]);
     }
     return rc;

@@ -89,6 +89,7 @@ int ingest_create(struct cas *cas, const struct write_options *options, size_t s
     /* Under verify a twin is known only while its bytes are kept, so packs must follow soon. */
     made->packer.plain_max = made->verify ? PACK_SIZE : PACK_PLAIN_MAX;
     made->packer.next_id = runtime_id(cas->runtime);
+    packer_start(&made->packer);
     made->streams = calloc(stream_count, sizeof *made->streams);
     made->stream_count = made->streams ? stream_count : 0;
     for (size_t i = 0; i < made->stream_count; i++)

@@ -57,7 +57,8 @@ enum pack_flags {
     PACK_CROWDED = 4,      /* it takes no more holds */
     PACK_RECOMPRESSED = 8, /* at the strong level */
     PACK_HOT = 16,         /* in small plain frames */
-    PACK_FLAGS_ALL = 31,
+    PACK_THINNED = 32,     /* the table has few of its hints */
+    PACK_FLAGS_ALL = 63,
 };
 
 /* What the chunks in a pack's frames would take in full, and what they take. */

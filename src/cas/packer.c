@@ -6,10 +6,15 @@
 #include "cas/hint.h"
 
 #define PACK_SIZE_MIN (512 * KIB)
-/* Beyond so much, a write reuses its own pages of the system's cache. It then neither pushes out
- * what others need, nor pays for fresh ones. */
+/* Beyond so much, a write goes past the system's cache. It then neither pushes out what others
+ * need, nor pays for fresh pages. */
 #define CACHED_BYTES_MAX (256 * MIB)
-#define LOCAL_IN_FLIGHT_MAX 2 /* one is copied while the other is synced */
+/* Beyond so much, a remote write thins its hints: rows are dear there, and bulk data is mostly met
+ * again in long stretches. */
+#define FULLY_HINTED_BYTES_MAX (32 * MIB)
+#define LOCAL_IN_FLIGHT_MAX 3 /* one gets its row, one is written and one is synced */
+/* Each blob write has a copy in librados. The other packs in flight meanwhile get their rows. */
+#define BLOB_WRITES_MAX 4
 
 static int apply_birth(struct cas *cas, struct new_pack *pack, struct pack_row *row)
 {
@@ -54,9 +59,8 @@ static int mark_durable(struct cas *cas, const struct new_pack *pack, struct pac
     row->flags |= PACK_DURABLE;
     pack_row_replace(cas, pack->id, &before, row, &batch);
     if (row->flags & PACK_SHARED)
-        id_row_set(ROW_TOC, pack->id, slice_after(buf_slice(&pack->image), row->frames_size),
-                   &batch);
-    if (pack->image.size < PACK_SMALL_SIZE)
+        id_row_set(ROW_TOC, pack->id, buf_slice(&pack->toc_copy), &batch);
+    if (row->frames_size + row->toc_size < PACK_SMALL_SIZE)
         id_row_set(ROW_MERGE, pack->id, REWRITE_MAYBE, &batch);
     int rc = apply_and_free(cas, &batch);
     if (rc != -ECANCELED)
@@ -71,39 +75,62 @@ static int mark_durable(struct cas *cas, const struct new_pack *pack, struct pac
     return holder_fail_reaped();
 }
 
+static int settle_pack(void *argument)
+{
+    struct new_pack *pack = argument;
+    struct cas *cas = pack->packer->cas;
+    struct pack *adopted = NULL;
+    int rc = mark_durable(cas, pack, &pack->row);
+    if (!rc)
+        rc = pack_adopt(cas, pack->id, &pack->row, &pack->toc, &adopted);
+    if (!rc && (pack->row.flags & PACK_SHARED))
+        hints_add(cas, adopted, &pack->colliding);
+    pack_release(adopted);
+    return wrap(rc, "write pack %016" PRIx64, pack->id);
+}
+
+static int write_blob(struct new_pack *pack)
+{
+    struct packer *packer = pack->packer;
+    while (sem_wait(&packer->blob_writes) < 0)
+        continue;
+    int rc = (pack->uncached ? backend_put_uncached : backend_put_blob)(
+        packer->cas->backend, packer->storage_class->place, pack->id, buf_slice(&pack->image));
+    sem_post(&packer->blob_writes);
+    VEC_EACH (hold, &pack->holds)
+        holder_note_result(hold->holder, rc);
+    return rc;
+}
+
 static int write_pack(void *argument)
 {
     struct new_pack *pack = argument;
     const struct packer *packer = pack->packer;
     struct cas *cas = packer->cas;
-    struct pack_row row = {.flags = packer->flags,
-                           .domain_id = packer->domain->id,
-                           .class_id = packer->storage_class->id,
-                           .blob = pack->id};
-    struct pack *adopted = NULL;
+    struct pack_row *row = &pack->row;
+    *row = (struct pack_row){.flags = pack->flags,
+                             .domain_id = packer->domain->id,
+                             .class_id = packer->storage_class->id,
+                             .blob = pack->id};
     int rc = toc_derive(&pack->toc);
-    toc_describe(&pack->toc, &row);
+    toc_describe(&pack->toc, row);
     if (!rc)
         rc = toc_encode(cas, packer->domain, pack->id, &pack->toc, &pack->image);
-    row.toc_size = (uint32_t)pack->image.size - row.frames_size;
-    if (!rc)
-        rc = record_birth(cas, pack, &row);
+    row->toc_size = (uint32_t)pack->image.size - row->frames_size;
     if (!rc) {
-        rc = backend_put_blob(cas->backend, packer->storage_class->place, pack->id,
-                              buf_slice(&pack->image));
-        VEC_EACH (hold, &pack->holds)
-            holder_note_result(hold->holder, rc);
+        buf_put(&pack->toc_copy, slice_after(buf_slice(&pack->image), row->frames_size));
+        rc = buf_status(&pack->toc_copy);
     }
-    if (!rc && pack->uncached)
-        backend_uncache_blob(cas->backend, packer->storage_class->place, pack->id);
     if (!rc)
-        rc = mark_durable(cas, pack, &row);
+        rc = record_birth(cas, pack, row);
     if (!rc)
-        rc = pack_adopt(cas, pack->id, &row, &pack->toc, &adopted);
-    if (!rc && (row.flags & PACK_SHARED))
-        hints_add(cas, adopted, &pack->colliding);
-    pack_release(adopted);
-    return wrap(rc, "write pack %016" PRIx64, pack->id);
+        rc = write_blob(pack);
+    if (rc)
+        return wrap(rc, "write pack %016" PRIx64, pack->id);
+    if (pack->is_awaited)
+        return settle_pack(pack);
+    pool_submit(cas->waiters, &pack->settling, settle_pack, pack);
+    return 0;
 }
 
 static struct new_pack *pack_at(struct packer *packer, size_t after_oldest)
@@ -113,45 +140,97 @@ static struct new_pack *pack_at(struct packer *packer, size_t after_oldest)
 
 static struct new_pack *open_pack(struct packer *packer)
 {
-    return pack_at(packer, packer->in_flight);
+    return pack_at(packer, packer->settling + packer->in_flight);
 }
 
-/* Hands the oldest pack's memory on in *image, since fresh memory costs page faults. */
-static int land_oldest(struct packer *packer, struct buf *image)
+static void clear_pack(struct new_pack *pack)
 {
-    struct new_pack *pack = pack_at(packer, 0);
-    int rc = pool_wait(packer->cas->waiters, &pack->task);
-    packer->stored_bytes += pack->image.size;
-    packer->oldest = (packer->oldest + 1) % COUNT_OF(packer->packs);
-    packer->in_flight--;
-    buf_free(image);
-    *image = pack->image;
-    buf_clear(image);
+    buf_free(&pack->image);
+    buf_free(&pack->toc_copy);
     toc_free(&pack->toc);
     VEC_FREE(&pack->holds);
     *pack = (struct new_pack){0};
+}
+
+static int land_first_in_flight(struct packer *packer)
+{
+    struct new_pack *pack = pack_at(packer, packer->settling);
+    int rc = pool_wait(packer->cas->waiters, &pack->writing);
+    packer->in_flight--;
+    packer->settling++;
+    packer->stored_bytes += pack->image.size;
+    buf_clear(&pack->image);
+    packer->spares[packer->spare_count++] = pack->image;
+    pack->image = (struct buf){0};
     return rc;
 }
 
-/* Sends the open pack off, and waits until at most `limit` are in flight. */
-static int send_open(struct packer *packer, size_t limit)
+static int retire_oldest(struct packer *packer)
 {
-    struct new_pack *pack = open_pack(packer);
+    struct new_pack *pack = pack_at(packer, 0);
+    int rc = pool_wait(packer->cas->waiters, &pack->settling);
+    packer->oldest = (packer->oldest + 1) % COUNT_OF(packer->packs);
+    packer->settling--;
+    clear_pack(pack);
+    return rc;
+}
+
+static bool goes_past_cache(const struct packer *packer)
+{
+    return packer->sent_bytes > CACHED_BYTES_MAX && !backend_traits(packer->cas->backend).remote;
+}
+
+static void launch(struct packer *packer, struct new_pack *pack)
+{
+    bool is_bulk = packer->sent_bytes >= FULLY_HINTED_BYTES_MAX && (packer->flags & PACK_SHARED) &&
+                   backend_traits(packer->cas->backend).remote;
+    pack->packer = packer;
+    pack->flags = packer->flags | (is_bulk ? PACK_THINNED : 0);
+    pack->uncached = goes_past_cache(packer);
+    packer->sent_bytes += pack->image.size;
+    packer->in_flight++;
+    pool_submit(packer->cas->waiters, &pack->writing, write_pack, pack);
+}
+
+/* Sends the open pack off, and waits until at most so many are in flight, and under way in all. */
+static int send_open(struct packer *packer, size_t in_flight, size_t under_way)
+{
     struct pool *waiters = packer->cas->waiters;
-    struct buf image = {0};
     struct error error = {0};
-    if (pack->toc.chunks.count) {
-        pack->packer = packer;
-        pack->uncached = packer->stored_bytes > CACHED_BYTES_MAX;
-        packer->in_flight++;
-        pool_submit(waiters, &pack->task, write_pack, pack);
-    }
-    while (packer->in_flight > limit ||
-           (packer->in_flight && pool_is_done(waiters, &pack_at(packer, 0)->task)))
-        error_keep(&error, land_oldest(packer, &image));
-    buf_free(&open_pack(packer)->image);
-    open_pack(packer)->image = image;
+    open_pack(packer)->is_awaited = !in_flight;
+    if (open_pack(packer)->toc.chunks.count)
+        launch(packer, open_pack(packer));
+    while (
+        packer->in_flight > in_flight ||
+        (packer->in_flight && pool_is_done(waiters, &pack_at(packer, packer->settling)->writing)))
+        error_keep(&error, land_first_in_flight(packer));
+    while (packer->settling && (packer->settling + packer->in_flight > under_way ||
+                                pool_is_done(waiters, &pack_at(packer, 0)->settling)))
+        error_keep(&error, retire_oldest(packer));
+    while (packer->spare_count && packer->spare_count + packer->in_flight > in_flight + 1)
+        buf_free(&packer->spares[--packer->spare_count]);
     return error_raise(&error);
+}
+
+/* For an empty pack. A spare saves page faults, and all the room at once saves copying. */
+static int make_room(struct packer *packer, struct buf *image, size_t size)
+{
+    if (!image->data && packer->spare_count)
+        *image = packer->spares[--packer->spare_count];
+    if (!goes_past_cache(packer))
+        return buf_reserve(image, size) ? 0 : fail_memory();
+    if (image->capacity >= size && (uintptr_t)image->data % BLOB_PAGE == 0)
+        return 0;
+    buf_free(image);
+    size += BLOB_PAGE - size % BLOB_PAGE;
+    image->data = aligned_alloc(BLOB_PAGE, size);
+    image->capacity = image->data ? size : 0;
+    return image->data ? 0 : fail_memory();
+}
+
+void packer_start(struct packer *packer)
+{
+    sem_init(&packer->blob_writes, 0, BLOB_WRITES_MAX);
 }
 
 int packer_add_frames(struct packer *packer, const struct segment *segment, size_t memory,
@@ -170,17 +249,17 @@ int packer_add_frames(struct packer *packer, const struct segment *segment, size
         pack->plain_bytes >= packer->plain_max) {
         size_t others = memory / target ? memory / target - 1 : 0;
         bool remote = backend_traits(packer->cas->backend).remote;
-        int rc =
-            send_open(packer, min_u64(others, remote ? PACKS_IN_FLIGHT_MAX : LOCAL_IN_FLIGHT_MAX));
+        size_t most = remote ? PACKS_IN_FLIGHT_MAX : LOCAL_IN_FLIGHT_MAX;
+        int rc = send_open(packer, min_u64(others, most), PACKS_UNDER_WAY_MAX);
         if (rc)
             return rc;
         pack = open_pack(packer);
     }
     while (!pack->id)
         pack->id = packer->next_id++;
-    /* Only a write that goes on needs all the room; growing by steps would copy. */
-    if (segment->number && !pack->image.size && !buf_reserve(&pack->image, room + room / 32))
-        return fail_memory();
+    if (segment->number && !pack->image.size &&
+        make_room(packer, &pack->image, room + room / 32) < 0)
+        return -ENOMEM;
     *first_frame = (uint16_t)pack->toc.frames.count;
     return framer_write(&segment->framer, &pack->image, &pack->toc);
 }
@@ -204,17 +283,20 @@ int packer_hold(struct packer *packer, struct holder *holder, struct address add
 
 int packer_finish(struct packer *packer)
 {
-    return send_open(packer, 0);
+    return send_open(packer, 0, 0);
 }
 
 void packer_free(struct packer *packer)
 {
     for (size_t i = 0; i < COUNT_OF(packer->packs); i++) {
         struct new_pack *pack = &packer->packs[i];
-        if (pack->packer)
-            (void)pool_wait(packer->cas->waiters, &pack->task);
-        buf_free(&pack->image);
-        toc_free(&pack->toc);
-        VEC_FREE(&pack->holds);
+        if (pack->packer) {
+            (void)pool_wait(packer->cas->waiters, &pack->writing);
+            (void)pool_wait(packer->cas->waiters, &pack->settling);
+        }
+        clear_pack(pack);
     }
+    while (packer->spare_count)
+        buf_free(&packer->spares[--packer->spare_count]);
+    sem_destroy(&packer->blob_writes);
 }

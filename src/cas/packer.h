@@ -8,24 +8,34 @@
 #ifndef HAPAX_CAS_PACKER_H
 #define HAPAX_CAS_PACKER_H
 
+#include <semaphore.h>
+
 #include "cas/hold.h"
 #include "cas/segment.h"
 
-#define PACKS_IN_FLIGHT_MAX 4
+#define PACKS_IN_FLIGHT_MAX 7
+#define PACKS_UNDER_WAY_MAX 11
 
+/* It is open, then in flight until its blob is written, then settling until it is marked durable.
+ */
 struct new_pack {
-    const struct packer *packer;
-    struct task task;
+    struct packer *packer;
+    struct task writing;
+    struct task settling;
     uint64_t id;
+    uint32_t flags;
     struct buf image;
     struct toc toc;
+    struct buf toc_copy; /* outlasts the image */
+    struct pack_row row;
     struct hold_list holds;
     struct ordinals colliding;
     uint64_t plain_bytes;
     bool uncached;
+    bool is_awaited; /* so another thread would only add its delay */
 };
 
-/* Zero it and set the first six. */
+/* Zero it, set the first six, and call packer_start. */
 struct packer {
     struct cas *cas;
     const struct domain *domain;
@@ -34,11 +44,18 @@ struct packer {
     uint64_t plain_max; /* of a pack's chunks */
     uint64_t next_id;
 
-    struct new_pack packs[PACKS_IN_FLIGHT_MAX + 1]; /* a ring */
+    sem_t blob_writes;
+    struct new_pack packs[PACKS_UNDER_WAY_MAX + 1]; /* a ring */
     size_t oldest;
-    size_t in_flight; /* the open pack comes after these */
+    size_t settling;
+    size_t in_flight;                           /* these come next, and then the open pack */
+    struct buf spares[PACKS_IN_FLIGHT_MAX + 2]; /* the images of those that have landed */
+    size_t spare_count;
+    uint64_t sent_bytes; /* of frames */
     uint64_t stored_bytes;
 };
+
+void packer_start(struct packer *packer);
 
 /* Adds a segment's frames to the open pack, sending that off first if they do not fit. `memory` is
  * what all of this packer's packs may take. *first_frame is where the frames begin. */

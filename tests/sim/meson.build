@@ -20,7 +20,7 @@ sim = executable(
   'sim.c',
   '../unit/memory_backend.c',
   include_directories: '../unit',
-  link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=free,--wrap=strdup,--wrap=strndup',
+  link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=aligned_alloc,--wrap=free,--wrap=strdup,--wrap=strndup',
   dependencies: engine_dep,
   build_by_default: false,
 )

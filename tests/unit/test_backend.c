@@ -357,6 +357,28 @@ TEST(blobs_are_read_in_ranges_listed_and_removed)
     assert_ok(backend_remove_blob(backend, "", id));
 }
 
+TEST(an_uncached_blob_is_whole_at_any_size_and_address)
+{
+    static _Alignas(BLOB_PAGE) uint8_t bytes[6 * BLOB_PAGE];
+    static uint8_t out[sizeof bytes];
+    const size_t sizes[] = {1, BLOB_PAGE - 1, BLOB_PAGE, 5 * BLOB_PAGE, 5 * BLOB_PAGE + 7};
+    fill_random(3, bytes, sizeof bytes);
+    for (uint64_t id = 0; id < 2 * COUNT_OF(sizes); id++) {
+        struct slice blob = SLICE(bytes + id % 2, sizes[id / 2]);
+        struct blob_read read = {"", id, 0, blob.size, out};
+        uint64_t size;
+        for (int puts = 0; puts < 2; puts++) {
+            assert_ok(backend_put_uncached(backend, "", id, blob));
+            assert_ok(backend_blob_size(backend, "", id, &size));
+            assert_int_equal(size, blob.size);
+            assert_ok(backend_read_blobs(backend, &read, 1));
+            assert_ok(read.result);
+            assert_memory_equal(out, blob.data, blob.size);
+        }
+        assert_ok(backend_remove_blob(backend, "", id));
+    }
+}
+
 TEST(places_keep_their_blobs_apart)
 {
     struct buf recorded = {0};
@@ -403,6 +425,7 @@ int main(int argc, char **argv)
         CASE(threads_lose_no_guarded_update),
         CASE(batches_land_however_many_were_expected),
         CASE(blobs_are_read_in_ranges_listed_and_removed),
+        CASE(an_uncached_blob_is_whole_at_any_size_and_address),
         CASE(places_keep_their_blobs_apart),
     };
     if (argc == 3) {

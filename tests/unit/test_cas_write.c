@@ -353,6 +353,53 @@ TEST(a_remote_write_that_has_long_found_nothing_still_finds_a_repeat)
     process_end(&process);
 }
 
+static int count_row(void *count, struct row row)
+{
+    (void)row;
+    ++*(size_t *)count;
+    return 0;
+}
+
+static size_t hint_rows(struct process *process)
+{
+    size_t count = 0;
+    cas_flush_hints(process->cas);
+    for (uint32_t i = 0; i < process->cas->hints.shards; i++)
+        assert_ok(backend_each(process->backend, (struct shard){process->cas->hints.table, i},
+                               NO_BYTES, count_row, &count));
+    return count;
+}
+
+TEST(a_long_remote_write_thins_its_hints_and_is_found_all_the_same)
+{
+    struct process process;
+    struct buf bytes = random_bytes(32, 96 * MIB);
+    struct id_list packs = {0};
+    process_start(&process, NULL, 2);
+    process.backend->driver->traits.remote = true;
+    struct stored whole = store(&process, buf_slice(&bytes));
+    /* 1.25 for each of the first thousand chunks, and a sixteenth of that for the other two. */
+    assert_in_range(hint_rows(&process), 1300, 1800);
+
+    assert_ok(pack_table_ids(process.cas, &packs));
+    VEC_EACH (id, &packs) {
+        struct pack_findings findings;
+        assert_ok(pack_check(process.cas, *id, false, false, &findings));
+        assert_int_equal(findings.lost_hints, 0);
+    }
+    release(&process, &whole);
+    collect(&process, 0, false);
+    assert_int_equal(hint_rows(&process), 0);
+
+    whole = store(&process, buf_slice(&bytes));
+    cas_flush_hints(process.cas);
+    assert_in_range(cost_of(&process, SLICE(bytes.data + 70 * MIB, 12 * MIB)), 0, MIB / 2);
+    buf_free(&whole.recipe);
+    VEC_FREE(&packs);
+    buf_free(&bytes);
+    process_end(&process);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -369,6 +416,7 @@ int main(void)
         cmocka_unit_test(
             a_cache_far_smaller_than_the_index_forgets_packs_and_still_finds_every_match),
         cmocka_unit_test(a_remote_write_that_has_long_found_nothing_still_finds_a_repeat),
+        cmocka_unit_test(a_long_remote_write_thins_its_hints_and_is_found_all_the_same),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -127,7 +127,7 @@ static int copy_blob(struct backup *backup, const char *from, const char *earlie
     if (!read.out)
         return fail_memory();
     blob_file_read(from, &read, 1);
-    return read.result < 0 ? read.result : blob_file_put(to, id, buf_slice(&backup->bytes));
+    return read.result < 0 ? read.result : blob_file_put(to, id, buf_slice(&backup->bytes), false);
 }
 
 static int copy_blobs(struct backup *backup, struct source *source)

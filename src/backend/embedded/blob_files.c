@@ -82,9 +82,21 @@ int blob_directory_make(const char *parent, struct buf *path)
     return 0;
 }
 
-static int write_all(int file, struct slice bytes)
+/* Writes the whole pages straight to the disk, and returns how far it came. Where the file system
+ * refuses or fails, the ordinary write takes over, and reports what is wrong. */
+static size_t write_past_cache(int file, struct slice bytes)
 {
-    for (size_t done = 0; done < bytes.size;) {
+    size_t size = bytes.size - bytes.size % BLOB_PAGE;
+    if (!size || (uintptr_t)bytes.data % BLOB_PAGE || fcntl(file, F_SETFL, O_DIRECT) < 0)
+        return 0;
+    ssize_t written = pwrite(file, bytes.data, size, 0);
+    (void)fcntl(file, F_SETFL, 0);
+    return written > 0 ? (size_t)written : 0;
+}
+
+static int write_rest(int file, struct slice bytes, size_t done)
+{
+    while (done < bytes.size) {
         ssize_t size = pwrite(file, bytes.data + done, bytes.size - done, (off_t)done);
         if (size < 0 && errno != EINTR)
             return -1;
@@ -93,7 +105,7 @@ static int write_all(int file, struct slice bytes)
     return 0;
 }
 
-int blob_file_put(const char *directory, uint64_t id, struct slice bytes)
+int blob_file_put(const char *directory, uint64_t id, struct slice bytes, bool uncached)
 {
     char path[PATH_MAX];
     int rc = blob_path(path, directory, id);
@@ -106,8 +118,11 @@ int blob_file_put(const char *directory, uint64_t id, struct slice bytes)
         file = open(path, O_WRONLY | O_CLOEXEC);
     if (file < 0)
         return fail_path("create", directory, path);
-    if (write_all(file, bytes) < 0 || fdatasync(file) < 0)
+    size_t done = uncached && is_new ? write_past_cache(file, bytes) : 0;
+    if (write_rest(file, bytes, done) < 0 || fdatasync(file) < 0)
         rc = fail_path("write", directory, path);
+    else if (uncached)
+        (void)posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
     close(file);
     if (rc < 0 && is_new)
         unlink(path);
@@ -143,16 +158,6 @@ void blob_file_read(const char *directory, struct blob_read *reads, size_t count
         reads[i].result = file < 0 ? rc : read_range(file, path, &reads[i]);
     if (file >= 0)
         close(file);
-}
-
-void blob_file_uncache(const char *directory, uint64_t id)
-{
-    char path[PATH_MAX];
-    int file = blob_path(path, directory, id) < 0 ? -1 : open(path, O_RDONLY | O_CLOEXEC);
-    if (file < 0)
-        return;
-    (void)posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
-    close(file);
 }
 
 int blob_file_size(const char *directory, uint64_t id, uint64_t *size)

@@ -15,8 +15,7 @@ int blob_path(char out[PATH_MAX], const char *directory, uint64_t id);
 /* Makes a directory inside `parent` that no other store uses, and appends its absolute path. */
 int blob_directory_make(const char *parent, struct buf *path);
 
-int blob_file_put(const char *directory, uint64_t id, struct slice bytes);
-void blob_file_uncache(const char *directory, uint64_t id);
+int blob_file_put(const char *directory, uint64_t id, struct slice bytes, bool uncached);
 int blob_file_size(const char *directory, uint64_t id, uint64_t *size);
 int blob_file_remove(const char *directory, uint64_t id);
 int blob_file_each(const char *directory, blob_fn *each, void *context);

@@ -147,14 +147,26 @@ static int embedded_add_place(struct driver *driver, const char *place, struct b
     return blob_directory_make(place, recorded);
 }
 
-static int embedded_put_blob(struct driver *driver, const char *place, uint64_t id,
-                             struct slice bytes)
+static int put_file(struct driver *driver, const char *place, uint64_t id, struct slice bytes,
+                    bool uncached)
 {
     char directory[PATH_MAX];
     int rc = find_place(driver, place, directory);
     if (rc == 0)
         rc = reserve_fill(embedded_of(driver)->database.directory);
-    return rc < 0 ? rc : blob_file_put(directory, id, bytes);
+    return rc < 0 ? rc : blob_file_put(directory, id, bytes, uncached);
+}
+
+static int embedded_put_blob(struct driver *driver, const char *place, uint64_t id,
+                             struct slice bytes)
+{
+    return put_file(driver, place, id, bytes, false);
+}
+
+static int embedded_put_uncached(struct driver *driver, const char *place, uint64_t id,
+                                 struct slice bytes)
+{
+    return put_file(driver, place, id, bytes, true);
 }
 
 static void embedded_read_blobs(struct driver *driver, struct blob_read *reads, size_t count)
@@ -176,13 +188,6 @@ static void embedded_read_blobs(struct driver *driver, struct blob_read *reads, 
             error_keep(&first, reads[i].result);
     }
     error_raise(&first);
-}
-
-static void embedded_uncache_blob(struct driver *driver, const char *place, uint64_t id)
-{
-    char directory[PATH_MAX];
-    if (find_place(driver, place, directory) == 0)
-        blob_file_uncache(directory, id);
 }
 
 static int embedded_blob_size(struct driver *driver, const char *place, uint64_t id, uint64_t *size)
@@ -227,7 +232,7 @@ static const struct driver_ops embedded_ops = {
     .blob_size = embedded_blob_size,
     .remove_blob = embedded_remove_blob,
     .each_blob = embedded_each_blob,
-    .uncache_blob = embedded_uncache_blob,
+    .put_uncached = embedded_put_uncached,
     .shrink = embedded_shrink,
     .table_bytes = embedded_table_bytes,
     .check = embedded_check,
