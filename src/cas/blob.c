@@ -62,27 +62,53 @@ struct usage {
     VEC(struct blob_member) swappable;
 };
 
+static int note_use(uint64_t blob, const struct blob_member *member, struct slice value,
+                    struct usage *usage)
+{
+    struct pack_row row;
+    int rc = pack_row_decode(value, &row);
+    if (rc || !row.revision)
+        return wrap(rc, "pack %016" PRIx64, member->pack);
+    if (row.blob == blob) {
+        usage->bytes += row.frames_size + row.toc_size;
+        return id_list_add(&usage->users, member->pack);
+    }
+    if (row.revision != member->revision)
+        return 0;
+    struct blob_member *swappable = VEC_PUSH(&usage->swappable);
+    if (!swappable)
+        return fail_memory();
+    *swappable = *member;
+    return 0;
+}
+
 static int measure(struct cas *cas, uint64_t blob, const struct blob_record *record,
                    struct usage *usage)
 {
+    const struct blob_member *members = record->members.items;
+    size_t count = record->members.count;
     usage->bytes = usage->users.count = usage->swappable.count = 0;
-    VEC_EACH (member, &record->members) {
-        struct pack_row row;
-        int rc = pack_row_read(cas, member->pack, &row);
-        if (rc)
-            return rc;
-        if (row.revision && row.blob == blob) {
-            if ((rc = id_list_add(&usage->users, member->pack)) != 0)
-                return rc;
-            usage->bytes += row.frames_size + row.toc_size;
-        } else if (row.revision && row.revision == member->revision) {
-            struct blob_member *swappable = VEC_PUSH(&usage->swappable);
-            if (!swappable)
-                return fail_memory();
-            *swappable = *member;
-        }
+    if (!count)
+        return 0;
+    struct id_key *keys = calloc(count, sizeof *keys);
+    struct lookup *rows = keys ? calloc(count, sizeof *rows) : NULL;
+    if (!rows) {
+        free(keys);
+        return fail_memory();
     }
-    return 0;
+    for (size_t i = 0; i < count; i++) {
+        keys[i] = id_key(ROW_PACK, members[i].pack);
+        rows[i] = (struct lookup){pack_shard(cas, members[i].pack), KEY_SLICE(keys[i])};
+    }
+    int rc = backend_get(cas->backend, rows, count);
+    for (size_t i = 0; i < count; i++) {
+        if (!rc)
+            rc = note_use(blob, &members[i], buf_slice(&rows[i].value), usage);
+        buf_free(&rows[i].value);
+    }
+    free(rows);
+    free(keys);
+    return rc;
 }
 
 static bool has_revision(void *context, struct pack_row *row)
@@ -141,38 +167,6 @@ int blob_check(struct cas *cas, uint64_t blob, uint32_t dead_percent, struct blo
     VEC_FREE(&usage.users);
     VEC_FREE(&usage.swappable);
     return wrap(rc, "blob %016" PRIx64, blob);
-}
-
-struct collection {
-    struct cas *cas;
-    uint64_t grace_ms;
-    uint32_t dead_percent;
-    struct blob_tally *tally;
-};
-
-static int serve_request(void *context, struct shard shard, uint64_t blob, struct slice value)
-{
-    const struct collection *collection = context;
-    struct cas *cas = collection->cas;
-    uint64_t since = value.size >= 8 ? load_u64(value.data) : 0;
-    if (since && !has_passed(cas->runtime, since, collection->grace_ms))
-        return 0;
-    int rc = blob_check(cas, blob, collection->dead_percent, collection->tally);
-    if (rc)
-        return rc;
-    struct id_key key = id_key(ROW_BLOB_CHECK, blob);
-    struct batch batch = {shard, BATCH_UPKEEP};
-    batch_guard(&batch, KEY_SLICE(key), value);
-    batch_remove(&batch, KEY_SLICE(key));
-    rc = apply_and_free(cas, &batch);
-    return rc == -ECANCELED ? 0 : rc;
-}
-
-int blobs_collect(struct cas *cas, uint64_t grace_ms, uint32_t dead_percent,
-                  struct blob_tally *tally)
-{
-    struct collection collection = {cas, grace_ms, dead_percent, tally};
-    return pack_table_each(cas, ROW_BLOB_CHECK, serve_request, &collection);
 }
 
 struct sweep {

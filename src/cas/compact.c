@@ -170,9 +170,57 @@ static int fill_bins(struct compaction *compaction)
         struct bin *added = VEC_PUSH(&compaction->bins);
         if (!added)
             return fail_memory();
-        *added = bin;
+        /* Bins of small packs are shuffled, so that collectors that run at once share them out. */
+        struct bin *place = added;
+        if (bin.first->size < PACK_SMALL_SIZE)
+            place -= runtime_id(compaction->collector->cas->runtime) % compaction->bins.count;
+        *added = *place;
+        *place = bin;
     }
     return 0;
+}
+
+/* A bin's packs, each rebuilt apart. */
+struct rebuilding {
+    const struct bin *bin;
+    struct swap *parts;
+};
+
+static int rebuild_candidate(void *context, size_t index)
+{
+    const struct rebuilding *rebuilding = context;
+    const struct candidate *candidate = &rebuilding->bin->first[index];
+    struct swap *part = &rebuilding->parts[index];
+    struct pack_set packs = {part->cas, .uncached = true};
+    const struct pack *pack = NULL;
+    int rc = pack_set_get(&packs, candidate->id, &pack);
+    /* Another collector may have merged it since it was weighed. */
+    if (!rc && (candidate->worthwhile || pack->row.blob == candidate->blob))
+        rc = swap_add(part, pack, &(struct rebuild_plan){candidate->recompress});
+    pack_set_free(&packs);
+    return is_lost(rc) ? 0 : rc;
+}
+
+static int rebuild_bin(const struct bin *bin, struct swap *swap)
+{
+    if (bin->count == 1)
+        return rebuild_candidate(&(struct rebuilding){bin, swap}, 0);
+    struct swap *parts = calloc(bin->count, sizeof *parts);
+    if (!parts)
+        return fail_memory();
+    for (size_t i = 0; i < bin->count; i++)
+        parts[i].cas = swap->cas;
+    /* The cores are busy with other bins, so only waiting is worth more threads. */
+    bool waits = backend_traits(swap->cas->backend).remote && !bin->first->recompress;
+    int rc = pool_for_each(swap->cas->waiters, waits ? UPKEEP_WIDTH : 1, bin->count,
+                           rebuild_candidate, &(struct rebuilding){bin, parts});
+    for (size_t i = 0; i < bin->count; i++) {
+        if (!rc)
+            rc = swap_absorb(swap, &parts[i]);
+        swap_free(&parts[i]);
+    }
+    free(parts);
+    return rc;
 }
 
 static int rewrite_bin(void *context, size_t index)
@@ -181,17 +229,7 @@ static int rewrite_bin(void *context, size_t index)
     const struct bin *bin = &compaction->bins.items[index];
     struct collector *collector = compaction->collector;
     struct swap swap = {collector->cas};
-    int rc = 0;
-    for (const struct candidate *candidate = bin->first; !rc && candidate < bin->first + bin->count;
-         candidate++) {
-        struct pack_set packs = {collector->cas};
-        const struct pack *pack = NULL;
-        rc = pack_set_get(&packs, candidate->id, &pack);
-        if (!rc)
-            rc = swap_add(&swap, pack, &(struct rebuild_plan){candidate->recompress});
-        rc = is_lost(rc) ? 0 : rc;
-        pack_set_free(&packs);
-    }
+    int rc = rebuild_bin(bin, &swap);
     if (!rc)
         rc = swap_commit(&swap, &collector->blobs);
     collector->packs_rewritten += swap.landed;

@@ -1,6 +1,7 @@
 lib_sources += files(
   'ask.c',
   'blob.c',
+  'blob_requests.c',
   'cas.c',
   'catalog.c',
   'check_pack.c',

@@ -49,16 +49,38 @@ static bool is_kept(const struct rebuild *rebuild, const struct old_frame *frame
            (rebuild->pack->toc.locked.size || (!frame->changes && !rebuild->plan->recompress));
 }
 
-static int read_frame(struct rebuild *rebuild, const struct toc_frame *entry,
-                      struct old_frame *frame)
+static bool is_read_as_stored(const struct rebuild *rebuild, size_t index)
 {
-    const uint8_t *stored = rebuild->stored.data + rebuild->stored.size;
-    int rc = pack_read_blob(rebuild->packs.cas, rebuild->pack, entry->offset, entry->stored_size,
-                            &rebuild->stored);
-    if (!rc && (!entry->stored_size || !frame_is_intact(entry, stored)))
-        rc = fail(EBADMSG, "a frame fails its checksum");
-    frame->stored = rc ? NULL : stored;
-    return rc == -EBADMSG && rebuild->plan->mend ? 0 : rc;
+    const struct toc *toc = &rebuild->pack->toc;
+    const struct old_frame *frame = &rebuild->frames[index];
+    return frame->live && (toc->locked.size || toc->frames.items[index].kind == FRAME_DELTAS ||
+                           (!frame->changes && !rebuild->plan->recompress));
+}
+
+/* Reads neighbouring frames at once, or where that fails each alone. */
+static int read_run(struct rebuild *rebuild, size_t first, size_t end)
+{
+    const struct toc_frame *entries = rebuild->pack->toc.frames.items;
+    uint8_t *run = rebuild->stored.data + rebuild->stored.size;
+    size_t size = entries[end - 1].offset + entries[end - 1].stored_size - entries[first].offset;
+    struct cas *cas = rebuild->packs.cas;
+    int joint = pack_read_blob(cas, rebuild->pack, entries[first].offset, size, &rebuild->stored);
+    for (size_t i = first; i < end; i++) {
+        const struct toc_frame *entry = &entries[i];
+        const uint8_t *stored = run + (entry->offset - entries[first].offset);
+        int rc = joint;
+        if (joint == -EBADMSG && end - first > 1) {
+            stored = rebuild->stored.data + rebuild->stored.size;
+            rc = pack_read_blob(cas, rebuild->pack, entry->offset, entry->stored_size,
+                                &rebuild->stored);
+        }
+        if (!rc && (!entry->stored_size || !frame_is_intact(entry, stored)))
+            rc = fail(EBADMSG, "a frame fails its checksum");
+        if (rc && (rc != -EBADMSG || !rebuild->plan->mend))
+            return rc;
+        rebuild->frames[i].stored = rc ? NULL : stored;
+    }
+    return 0;
 }
 
 static int read_frames(struct rebuild *rebuild)
@@ -75,13 +97,13 @@ static int read_frames(struct rebuild *rebuild)
         frame->live += is_live(pack, i);
         frame->changes |= !is_live(pack, i) || copy_of(rebuild, i);
     }
+    for (size_t i = 0; i < toc->frames.count; i++)
+        rebuild->frames[i].kept_as = rebuild->frames[i].lost_as = NO_FRAME;
     int rc = 0;
-    for (size_t i = 0; !rc && i < toc->frames.count; i++) {
-        struct old_frame *frame = &rebuild->frames[i];
-        frame->kept_as = frame->lost_as = NO_FRAME;
-        if (frame->live && (toc->locked.size || toc->frames.items[i].kind == FRAME_DELTAS ||
-                            (!frame->changes && !rebuild->plan->recompress)))
-            rc = read_frame(rebuild, &toc->frames.items[i], frame);
+    for (size_t first = 0, end; !rc && first < toc->frames.count; first = end + 1) {
+        for (end = first; end < toc->frames.count && is_read_as_stored(rebuild, end);)
+            end++;
+        rc = end > first ? read_run(rebuild, first, end) : 0;
     }
     return rc;
 }

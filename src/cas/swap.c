@@ -14,6 +14,23 @@ int swap_add(struct swap *swap, const struct pack *pack, const struct rebuild_pl
     return rc;
 }
 
+int swap_absorb(struct swap *swap, const struct swap *other)
+{
+    uint32_t offset = (uint32_t)swap->image.size;
+    if (!other->packs.count)
+        return 0;
+    swap->storage_class = other->storage_class;
+    buf_put(&swap->image, buf_slice(&other->image));
+    VEC_EACH (pack, &other->packs) {
+        struct swapped_pack *added = VEC_PUSH(&swap->packs);
+        if (!added)
+            return fail_memory();
+        *added = *pack;
+        added->after.offset += offset;
+    }
+    return buf_status(&swap->image);
+}
+
 /* Once the swaps are over this is sent again, since gc may have given up on the blob meanwhile. */
 static int record_blob(const struct swap *swap, uint64_t blob, bool pending)
 {

@@ -24,6 +24,9 @@ struct swap {
 
 int swap_add(struct swap *swap, const struct pack *pack, const struct rebuild_plan *plan);
 
+/* Appends what another has put together, so that packs can be rebuilt side by side. */
+int swap_absorb(struct swap *swap, const struct swap *other);
+
 /* Records the blob, writes it, and swaps each pack to it. */
 int swap_commit(struct swap *swap, struct blob_tally *tally);
 void swap_free(struct swap *swap);

@@ -136,6 +136,47 @@ TEST(small_packs_are_merged_and_part_again)
     process_end(&process);
 }
 
+struct rivalry {
+    struct process *rival;
+    unsigned blob_reads;
+};
+
+/* The rival runs once the first pack is being rebuilt, and so all are weighed. */
+static int let_rival_merge(void *context, struct memory_op *op)
+{
+    struct rivalry *rivalry = context;
+    if (op->kind == MEMORY_READ_BLOB && !rivalry->blob_reads++)
+        collect(rivalry->rival, HOUR, false);
+    return 0;
+}
+
+TEST(a_collector_leaves_alone_what_another_has_just_merged)
+{
+    enum {
+        COUNT = 20,
+        SIZE = 20000
+    };
+    struct process process;
+    struct process late;
+    struct rivalry rivalry = {&process};
+    process_start(&process, NULL, 0);
+    process_join(&late, &process, NULL, let_rival_merge, &rivalry);
+    struct buf bytes = random_bytes(3, COUNT * SIZE);
+    struct stored stored[COUNT];
+    for (size_t i = 0; i < COUNT; i++)
+        stored[i] = store(&process, SLICE(bytes.data + i * SIZE, SIZE));
+    assert_int_equal(collect(&late, HOUR, false).packs_rewritten, 0);
+    assert_int_equal(rivalry.blob_reads, 1);
+    assert_int_equal(memory_blob_count(process.memory), 1);
+    for (size_t i = 0; i < COUNT; i++) {
+        assert_whole(&late, &stored[i], SLICE(bytes.data + i * SIZE, SIZE));
+        buf_free(&stored[i].recipe);
+    }
+    buf_free(&bytes);
+    process_end(&late);
+    process_end(&process);
+}
+
 TEST(recompression_shrinks_packs_and_keeps_their_addresses)
 {
     struct process process;
@@ -516,6 +557,7 @@ int main(void)
         cmocka_unit_test(removing_everything_leaves_no_pack_and_no_hint),
         cmocka_unit_test(a_few_live_chunks_do_not_pin_a_pack),
         cmocka_unit_test(small_packs_are_merged_and_part_again),
+        cmocka_unit_test(a_collector_leaves_alone_what_another_has_just_merged),
         cmocka_unit_test(recompression_shrinks_packs_and_keeps_their_addresses),
         cmocka_unit_test(a_paused_collector_never_frees_what_became_live),
         cmocka_unit_test(an_upload_that_races_the_collector_stores_refused_chunks_afresh),
