@@ -11,13 +11,13 @@ struct cached_frame {
     uint8_t plain[];
 };
 
-/* Pieces that one read serves: all of one frame, or one piece that is read straight to its place.
- */
+/* Pieces that one read serves: all of one frame, or one piece that is stored as it is. */
 struct fetch {
     struct piece *pieces;
     size_t count;
-    bool direct;
-    size_t at; /* in the round's stored bytes */
+    bool as_is;
+    bool direct; /* and read straight to its place */
+    size_t at;   /* in the round's stored bytes */
     size_t read;
 };
 
@@ -132,8 +132,8 @@ static struct blob_read read_for(const struct round *round, const struct fetch *
     const struct piece *piece = fetch->pieces;
     struct blob_read read = {piece->pack->storage_class->place, piece->pack->row.blob,
                              frame_offset(piece)};
-    read.offset += fetch->direct ? piece->chunk->at : 0;
-    read.size = fetch->direct ? piece->chunk->size : frame_of(piece)->stored_size;
+    read.offset += fetch->as_is ? piece->chunk->at : 0;
+    read.size = fetch->as_is ? piece->chunk->size : frame_of(piece)->stored_size;
     read.out = fetch->direct ? piece->out : round->stored.data + fetch->at;
     return read;
 }
@@ -168,8 +168,10 @@ static int finish_fetch(struct round *round, const struct fetch *fetch)
         rc = backend_read_blobs(round->packs->cas->backend, &own, 1);
     if (!rc && own.result)
         rc = -EBADMSG;
+    if (!rc && fetch->as_is && !fetch->direct)
+        memcpy(fetch->pieces->out, own.out, own.size);
     /* The thread that reads the next stretch begins with the frame that this one ends with. */
-    if (!rc && !fetch->direct && !copy_from_cache(round, fetch->pieces, fetch->count))
+    if (!rc && !fetch->as_is && !copy_from_cache(round, fetch->pieces, fetch->count))
         rc = decode(round, fetch);
     if (rc != -EBADMSG)
         return rc;
@@ -191,13 +193,16 @@ static int run_round(struct round *round)
     return rc;
 }
 
-static int add_fetch(struct round *round, struct piece *pieces, size_t count, bool direct)
+static int add_fetch(struct round *round, struct piece *pieces, size_t count, bool as_is)
 {
     struct fetch *fetch = VEC_PUSH(&round->fetches);
     if (!fetch)
         return fail_memory();
-    *fetch = (struct fetch){pieces, count, direct, round->stored_size};
-    round->stored_size += direct ? 0 : frame_of(pieces)->stored_size;
+    /* Neighbours that go to different places share a remote read, which is dearer than a copy. */
+    bool direct = as_is && !backend_traits(round->packs->cas->backend).remote;
+    *fetch = (struct fetch){pieces, count, as_is, direct, round->stored_size};
+    if (!direct)
+        round->stored_size += as_is ? pieces->chunk->size : frame_of(pieces)->stored_size;
     return round->stored_size >= ROUND_BYTES ? run_round(round) : 0;
 }
 

@@ -49,6 +49,8 @@ struct scan_kernels {
     /* The first window whose hash is at most limit, or count. */
     size_t (*find_gram)(const uint8_t *data, size_t count, struct gram_key key, uint32_t limit);
     uint32_t (*lowest_gram)(const uint8_t *data, size_t count, struct gram_key key);
+    /* The first window that is this word, or count. */
+    size_t (*find_word)(const uint8_t *data, size_t count, uint32_t word);
     /* The first window with this hash, or count. */
     size_t (*find_shingle)(const uint8_t *data, size_t count, const struct shingle_key *key,
                            uint32_t hash);

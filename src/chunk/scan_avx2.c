@@ -46,5 +46,5 @@ static TARGET ALWAYS_INLINE bool any_at_most(words values, words limit)
 
 #include "chunk/scan_vector.h"
 
-const struct scan_kernels scan_avx2 = {find_gram, lowest_gram, find_shingle, rank_shingles,
-                                       find_nonzero};
+const struct scan_kernels scan_avx2 = {find_gram,    lowest_gram,   find_word,
+                                       find_shingle, rank_shingles, find_nonzero};

@@ -29,6 +29,14 @@ static uint32_t lowest_gram(const uint8_t *data, size_t count, struct gram_key k
     return lower(lower(low[0], low[1]), lower(low[2], low[3]));
 }
 
+static size_t find_word(const uint8_t *data, size_t count, uint32_t word)
+{
+    size_t at = 0;
+    while (at < count && load_le32(data + at) != word)
+        at++;
+    return at;
+}
+
 static size_t find_shingle(const uint8_t *data, size_t count, const struct shingle_key *key,
                            uint32_t hash)
 {
@@ -62,5 +70,5 @@ static size_t find_nonzero(const uint8_t *data, size_t count)
     return at;
 }
 
-const struct scan_kernels scan_portable = {find_gram, lowest_gram, find_shingle, rank_shingles,
-                                           find_nonzero};
+const struct scan_kernels scan_portable = {find_gram,    lowest_gram,   find_word,
+                                           find_shingle, rank_shingles, find_nonzero};

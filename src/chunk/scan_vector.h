@@ -1,6 +1,6 @@
 /*
  * The scans, for vectors of any width. A vector of words loaded at each of four neighbouring bytes
- * covers WIDTH windows. The last step overlaps the one before it, so no scan has a scalar tail.
+ * covers WIDTH windows. The last step overlaps the one before it, so no hash has a scalar tail.
  *
  * The including file defines TARGET, WIDTH, the type `words`, and on it: lower, higher,
  * lower_signed, higher_signed, lowest_of, any_at_most, and at_most, which gives a bit for each byte
@@ -83,6 +83,26 @@ static TARGET uint32_t lowest_gram(const uint8_t *data, size_t count, struct gra
         low = lower(low, lowest_phase(hashes));
     }
     return lowest_of(low);
+}
+
+/* The first and last bytes rule out most windows, with half the loads. */
+static TARGET size_t find_word(const uint8_t *data, size_t count, uint32_t word)
+{
+    typedef uint8_t octets __attribute__((vector_size(WIDTH)));
+    size_t at = 0;
+    for (; at + WIDTH <= count; at += WIDTH) {
+        octets others = ((octets)load(data + at) ^ (uint8_t)word) |
+                        ((octets)load(data + at + GRAM_SIZE - 1) ^ (uint8_t)(word >> 24));
+        if (__builtin_expect(!any_at_most(splat(1), (words)(others == 0)), 1))
+            continue;
+        words differences[4];
+        EACH_PHASE (phase)
+            differences[phase] = load(data + at + phase) ^ word;
+        size_t first = first_at_most(differences, splat(0));
+        if (first < WIDTH)
+            return at + first;
+    }
+    return at + scan_portable.find_word(data + at, count - at, word);
 }
 
 static TARGET size_t find_shingle(const uint8_t *data, size_t count, const struct shingle_key *key,

@@ -133,10 +133,10 @@ static uint64_t take_remaining(struct tar_scanner *scanner, uint64_t available)
 /* How many bytes at the front begin no header. Only here must a header have the magic word. */
 static size_t search(struct tar_scanner *scanner, struct slice bytes, bool at_end)
 {
-    const struct gram_key magic = {1, -load_le32((const uint8_t *)"usta")};
+    const uint32_t magic = load_le32((const uint8_t *)"usta");
     size_t count = bytes.size < TAR_BLOCK ? 0 : bytes.size - TAR_BLOCK + 1;
     for (size_t at = 0; at < count; at++) {
-        at += scan_kernels()->find_gram(bytes.data + at + MAGIC_AT, count - at, magic, 0);
+        at += scan_kernels()->find_word(bytes.data + at + MAGIC_AT, count - at, magic);
         if (at < count && is_header(bytes.data + at)) {
             scanner->state = EXPECT_HEADER;
             return at;

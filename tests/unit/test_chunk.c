@@ -1,5 +1,6 @@
 #include "chunk/chunker.h"
 #include "chunk/features.h"
+#include "chunk/scan.h"
 #include "kernels.h"
 
 #define SIZE (2 * MIB)
@@ -111,6 +112,23 @@ TEST(instruction_sets_agree_at_any_size_and_alignment)
             assert_memory_equal(&features[isa], &features[0], sizeof *features);
         }
         free(data);
+    }
+}
+
+TEST(a_word_is_found_at_any_place_among_near_misses)
+{
+    uint32_t word = load_le32((const uint8_t *)"usta");
+    for (size_t count = 1; count < 200; count++) {
+        for (size_t place = 0; place <= count; place++) {
+            uint8_t *data = new_random(0, count + 3);
+            for (size_t i = 0; i < count + 3; i++)
+                data[i] = (uint8_t) "usxa.ustb.uxta"[(i + count) % 14];
+            for (size_t i = 0; place < count && i < 4; i++)
+                data[place + i] = (uint8_t)(word >> 8 * i);
+            EACH_ISA (isa)
+                assert_int_equal(scan_kernels()->find_word(data, count, word), place);
+            free(data);
+        }
     }
 }
 
@@ -332,6 +350,7 @@ int main(void)
         cmocka_unit_test(features_agree_as_often_as_content_overlaps),
         cmocka_unit_test(runs_of_one_byte_do_not_make_chunks_similar),
         cmocka_unit_test(every_bit_of_a_feature_varies),
+        cmocka_unit_test(a_word_is_found_at_any_place_among_near_misses),
         cmocka_unit_test(an_unknown_instruction_set_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
