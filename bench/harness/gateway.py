@@ -8,6 +8,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from .process import BenchError, Word, output_of
 
 ACCESS_KEY, SECRET_KEY = "BENCHBENCHBENCHBENCH", "bench" * 8
 UNSIGNED = "UNSIGNED-PAYLOAD"
+PART_BYTES, PARTS_AT_ONCE = 8 * 2**20, 10
 
 
 class Connection:
@@ -66,6 +68,33 @@ class Connection:
         with source.open("rb") as file:
             self.socket.sendfile(file)
         self.reply().read()
+        return time.perf_counter() - start
+
+    def put_part(self, path: str, upload: str, source: Path, index: int) -> str:
+        """Returns its element for the request that completes the upload."""
+        size = min(PART_BYTES, source.stat().st_size - index * PART_BYTES)
+        query = {"partNumber": str(index + 1), "uploadId": upload}
+        self.socket.sendall(self.head("PUT", path, size, query=query))
+        with source.open("rb") as file:
+            self.socket.sendfile(file, index * PART_BYTES, size)
+        reply = self.reply()
+        reply.read()
+        return (f"<Part><PartNumber>{index + 1}</PartNumber>"
+                f"<ETag>{reply.headers['etag']}</ETag></Part>")
+
+    def put_in_parts(self, path: str, source: Path) -> float:
+        """As the AWS CLI does by default. Returns the seconds that it took."""
+        start = time.perf_counter()
+        begun = self.ask("POST", path, query={"uploads": ""}).decode()
+        upload = re.findall("<UploadId>(.*)</UploadId>", begun)[0]
+
+        def put_part(index: int) -> str:
+            return Connection(f"http://{self.host}").put_part(path, upload, source, index)
+
+        with ThreadPoolExecutor(PARTS_AT_ONCE) as pool:
+            parts = "".join(pool.map(put_part, range(-(-source.stat().st_size // PART_BYTES))))
+        body = f"<CompleteMultipartUpload>{parts}</CompleteMultipartUpload>"
+        self.ask("POST", path, body.encode(), {"uploadId": upload})
         return time.perf_counter() - start
 
     def get_file(self, path: str, original: Path) -> float:

@@ -41,13 +41,19 @@ def small_puts_a_second(url: str, round_: int) -> float:
 
 def compare(bench: Bench, urls: list[str]) -> None:
     large = [bench.corpus.random(LARGE_MIB, seed) for seed in range(ROUNDS)]
-    first, second = bench.corpus.src()[:2]
+    sources = bench.corpus.src()
+    first, second, last = sources[0], sources[1], sources[-1]
 
     def put(url: str, key: str, source: Path) -> float:
         return source.stat().st_size / 1e6 / Connection(url).put_file(f"/bench/{key}", source)
 
     def get(url: str, key: str, source: Path) -> float:
         return source.stat().st_size / 1e6 / Connection(url).get_file(f"/bench/{key}", source)
+
+    def put_in_parts(url: str, key: str, source: Path) -> float:
+        seconds = Connection(url).put_in_parts(f"/bench/{key}", source)
+        Connection(url).get_file(f"/bench/{key}", source)
+        return source.stat().st_size / 1e6 / seconds
 
     # Each has its rounds, the least ratio that is aimed at, and a way to measure one round.
     trials: dict[str, tuple[int, float, Callable[[str, int], float]]] = {
@@ -56,6 +62,7 @@ def compare(bench: Bench, urls: list[str]) -> None:
         "GET of random bytes, MB/s": (ROUNDS, 1, lambda url, n: get(url, f"large-{n}", large[n])),
         "PUT of the first src, MB/s": (1, 0, lambda url, _: put(url, "src-1", first)),
         "PUT of the second src, MB/s": (1, 3, lambda url, _: put(url, "src-2", second)),
+        "the last src in parts, MB/s": (1, 0, lambda url, _: put_in_parts(url, "src-3", last)),
     }
     rows: list[list[str | float]] = []
     for url in urls:

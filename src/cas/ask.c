@@ -9,7 +9,7 @@
 #define FEATURES_RARER 4
 
 /* Between matches, what is unknown is mostly an edit. There, too, round trips are rationed once so
- * many questions in a row have led nowhere. */
+ * many questions in a row have led nowhere, and in a late part, which is too short to find out. */
 #define MISSES_MAX 256
 #define MISSING_SAMPLING 8
 
@@ -19,7 +19,7 @@ static uint32_t sampling(const struct segment *segment)
     if (!backend_traits(ingest->cas->backend).remote)
         return segment->warm ? 1 : COLD_SAMPLING;
     if (segment->warm)
-        return ingest->misses < MISSES_MAX ? 1 : MISSING_SAMPLING;
+        return ingest->misses < MISSES_MAX && !ingest->is_late ? 1 : MISSING_SAMPLING;
     uint32_t rate = COLD_SAMPLING;
     for (long long cold = -ingest->warmth; cold >= COLD_STEP && rate < REMOTE_COLD_SAMPLING_MAX;
          cold -= COLD_STEP)

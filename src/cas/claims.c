@@ -1,6 +1,6 @@
 #include "cas/claims.h"
 
-#include "cas/hint.h"
+#include "cas/ingest.h"
 
 #define CLAIMS_MAX 256   /* the older half is settled to make room */
 #define LARGE_SHARE 4    /* a pack with one in so many of a segment's chunks is claimed at once */
@@ -190,7 +190,7 @@ static int list_holds(struct claims *claims, struct pack_set *packs, const struc
 
 int claims_extend(struct claims *claims, struct segment *segment)
 {
-    if (segment->number < FIRST_SEGMENTS)
+    if (segment->number < FIRST_SEGMENTS && !segment->ingest->is_late)
         return 0;
     struct id_list wanted = {0};
     struct hold_list holds = {0};

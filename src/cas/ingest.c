@@ -81,6 +81,9 @@ int ingest_create(struct cas *cas, const struct write_options *options, size_t s
     made->is_short = short_count;
     /* Short writes are too short to grow cold alone, so each goes on where the last left off. */
     made->warmth = (long long)FIRST_WARMTH - (made->is_short ? cas->short_chill : 0);
+    made->is_late = options->is_late && !short_count && backend_traits(cas->backend).remote;
+    if (made->is_late)
+        made->warmth = 0;
     made->delta_credit = FIRST_DELTA_CREDIT;
     made->packer.cas = cas;
     made->packer.domain = domain;
@@ -88,6 +91,7 @@ int ingest_create(struct cas *cas, const struct write_options *options, size_t s
     made->packer.flags = made->shared ? PACK_SHARED : options->mode == WRITE_HOT ? PACK_HOT : 0;
     /* Under verify a twin is known only while its bytes are kept, so packs must follow soon. */
     made->packer.plain_max = made->verify ? PACK_SIZE : PACK_PLAIN_MAX;
+    made->packer.is_late = made->is_late;
     made->packer.next_id = runtime_id(cas->runtime);
     packer_start(&made->packer);
     made->streams = calloc(stream_count, sizeof *made->streams);

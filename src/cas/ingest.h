@@ -32,6 +32,7 @@ struct ingest {
     bool shared;
     bool verify;
     bool is_short;
+    bool is_late; /* it goes on as the middle of a long write would, to save operations */
     struct stream *streams;
     size_t stream_count;
 

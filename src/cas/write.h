@@ -22,7 +22,8 @@ struct write_options {
     const struct domain *domain;
     const struct storage_class *storage_class;
     enum write_mode mode;
-    bool verify; /* compare the bytes of every match, even if the domain does not ask for it */
+    bool verify;  /* compare the bytes of every match, even if the domain does not ask for it */
+    bool is_late; /* the stream lies deep within a long one, as a later part of an upload does */
 };
 
 /* A stream of any length, by one thread at a time. The work overlaps on all cores. A short one

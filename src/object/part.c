@@ -5,6 +5,7 @@
 #include "object/writer.h"
 
 #define PARTS_A_PAGE 1000
+#define EARLY_PARTS 4 /* 20 MiB or more, by S3's rules */
 
 struct part_address {
     const char *id;
@@ -84,6 +85,7 @@ int hapax_part_open(struct hapax_store *store, const struct hapax_name *name, co
         struct hapax_writer *made = *writer;
         *(struct part_address *)made->context =
             (struct part_address){scope_string(&made->scope, id), number};
+        made->is_late = number > EARLY_PARTS;
         made->wishes.verify = options && options->verify;
         made->md5_max = options && options->own_etag ? 0 : UINT64_MAX;
         rc = made->scope.failed ? fail_memory() : scope_retry(store, check_upload, made);

@@ -103,9 +103,10 @@ static int start_stream(struct hapax_writer *writer)
 {
     struct hapax_store *store = writer->scope.store;
     int rc = scope_retry(store, start_holder, writer);
+    struct write_options options = writer->placement.write;
+    options.is_late = writer->is_late;
     if (rc == 0)
-        rc = cas_writer_open(store->cas, &writer->placement.write, writer->holder.holder,
-                             &writer->stream);
+        rc = cas_writer_open(store->cas, &options, writer->holder.holder, &writer->stream);
     if (rc == 0 && writer->buffer.size)
         rc = cas_write(writer->stream, buf_slice(&writer->buffer));
     buf_free(&writer->buffer);

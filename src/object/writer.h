@@ -23,6 +23,7 @@ struct hapax_writer {
     struct hapax_name name;
     struct wishes wishes;
     void *context; /* the kind's own */
+    bool is_late;  /* as in write_options */
 
     /* Of all that was written. */
     uint64_t size;

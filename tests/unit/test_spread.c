@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "hapax/upload.h"
 #include "memory_backend.h"
 #include "object/store.h"
 #include "unit.h"
@@ -36,18 +37,31 @@ static void put_objects(struct hapax_store *store)
     }
 }
 
-static struct hapax_store *open_remote(struct memory *memory, struct backend **backend)
+static struct runtime runtime;
+
+static void connect_remote(struct memory *memory, struct backend **backend)
 {
-    static struct runtime runtime;
     struct driver *driver;
-    struct hapax_store *store;
     runtime = runtime_system(1);
     assert_ok(memory_open_driver(memory, count_operation, NULL, &driver));
     driver->traits = (struct backend_traits){.remote = true, .shard_rows_max = SHARD_ROWS_MAX};
     assert_ok(backend_from_driver(driver, backend));
-    assert_ok(store_init(*backend, &runtime, NULL));
+}
+
+static struct hapax_store *join_remote(struct memory *memory, struct backend **backend)
+{
+    struct hapax_store *store;
+    connect_remote(memory, backend);
     assert_ok(store_open(*backend, &runtime, NULL, &store));
     return store;
+}
+
+static struct hapax_store *open_remote(struct memory *memory, struct backend **backend)
+{
+    connect_remote(memory, backend);
+    assert_ok(store_init(*backend, &runtime, NULL));
+    backend_close(*backend);
+    return join_remote(memory, backend);
 }
 
 TEST(no_shard_is_hot_under_puts_into_one_bucket)
@@ -107,11 +121,57 @@ TEST(df_warns_before_a_shard_has_too_many_rows)
     memory_destroy(memory);
 }
 
+/* Gives what the part added to the store, and in *questions its operations on the hints. */
+static uint64_t put_part(struct memory *memory, uint32_t number, struct slice bytes,
+                         uint64_t *questions)
+{
+    const struct hapax_name name = {"b", "key"};
+    char id[HAPAX_ID_MAX + 1];
+    struct backend *backend;
+    struct hapax_writer *writer;
+    struct hapax_result result = {0};
+    struct hapax_store *store = join_remote(memory, &backend);
+    assert_ok(hapax_upload_create(store, &name, NULL, id));
+    memset((void *)operations, 0, sizeof operations);
+    counting = true;
+    assert_ok(hapax_part_open(store, &name, id, number, NULL, &writer));
+    assert_ok(hapax_writer_write(writer, bytes.data, bytes.size));
+    assert_ok(hapax_writer_commit(writer, NULL, &result));
+    counting = false;
+    *questions = 0;
+    for (unsigned shard = 0; shard < SHARDS; shard++)
+        *questions += operations[TABLE_HINTS][shard];
+    hapax_writer_close(writer);
+    hapax_close(store);
+    backend_close(backend);
+    return result.stored_bytes;
+}
+
+TEST(a_late_part_asks_little_and_still_finds_its_like)
+{
+    static uint8_t bytes[8 * MIB];
+    struct memory *memory = memory_create();
+    struct backend *backend;
+    struct hapax_store *store = open_remote(memory, &backend);
+    uint64_t early, late;
+    assert_ok(hapax_bucket_create(store, "b", NULL));
+    hapax_close(store);
+    backend_close(backend);
+    fill_random(1, bytes, sizeof bytes);
+    put_part(memory, 1, SLICE(bytes, sizeof bytes), &early);
+    fill_random(2, bytes, sizeof bytes);
+    put_part(memory, 9, SLICE(bytes, sizeof bytes), &late);
+    assert_in_range(late, 1, early / 3);
+    assert_in_range(put_part(memory, 9, SLICE(bytes + 100000, 7 * MIB), &late), 0, 200 * KIB);
+    memory_destroy(memory);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(no_shard_is_hot_under_puts_into_one_bucket),
         cmocka_unit_test(df_warns_before_a_shard_has_too_many_rows),
+        cmocka_unit_test(a_late_part_asks_little_and_still_finds_its_like),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
