@@ -15,6 +15,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from .process import BenchError, Word, output_of
+from .series import read_into_cache
 
 ACCESS_KEY, SECRET_KEY = "BENCHBENCHBENCHBENCH", "bench" * 8
 UNSIGNED = "UNSIGNED-PAYLOAD"
@@ -63,6 +64,7 @@ class Connection:
 
     def put_file(self, path: str, source: Path, payload: str = UNSIGNED) -> float:
         """Returns the seconds that it took."""
+        read_into_cache(source)
         start = time.perf_counter()
         self.socket.sendall(self.head("PUT", path, source.stat().st_size, payload))
         with source.open("rb") as file:
@@ -84,6 +86,7 @@ class Connection:
 
     def put_in_parts(self, path: str, source: Path) -> float:
         """As the AWS CLI does by default. Returns the seconds that it took."""
+        read_into_cache(source)
         start = time.perf_counter()
         begun = self.ask("POST", path, query={"uploads": ""}).decode()
         upload = re.findall("<UploadId>(.*)</UploadId>", begun)[0]

@@ -12,19 +12,20 @@ from harness.ceph import CephStore, cluster
 from harness.corpus import write_random
 from harness.librados import Pool
 from harness.report import Cell
+from harness.series import read_into_cache
 
 MIB = 2**20
 SIZE = 1024 * MIB
 CHUNK = 32 * 1024
 PACK = 8 * MIB
-PACKS_IN_FLIGHT = 4
+WRITES_AT_ONCE = 4
 ROUNDS = 3
 
 
 def rados_bench(namespace: str) -> float:
     """Bytes a second, for as many objects as a put writes packs."""
     rados = ["rados", "--pool", "data", "--namespace", namespace]
-    said = output_of([*rados, "bench", 600, "write", "-b", PACK, "-t", PACKS_IN_FLIGHT,
+    said = output_of([*rados, "bench", 600, "write", "-b", PACK, "-t", WRITES_AT_ONCE,
                       "--max-objects", SIZE // PACK])
     summary = dict(re.findall(r"^(Total [a-z ]+): +([\d.]+)$", said, re.MULTILINE))
     return int(summary["Total writes made"]) * PACK / float(summary["Total time run"])
@@ -34,14 +35,14 @@ def plain_copy(namespace: str, source: Path) -> float:
     """Bytes a second for the least that any client does: it reads the file and writes objects."""
     def copy_share(file: int, first: int) -> None:
         buffer = ctypes.create_string_buffer(PACK)
-        for number in range(first, SIZE // PACK, PACKS_IN_FLIGHT):
+        for number in range(first, SIZE // PACK, WRITES_AT_ONCE):
             size = os.preadv(file, [memoryview(buffer)], number * PACK)
             pool.call("write_full", pool.pool, b"copy.%d" % number, buffer, ctypes.c_size_t(size))
 
     start = time.perf_counter()
     pool = Pool("data", namespace)
-    with source.open("rb") as file, ThreadPoolExecutor(PACKS_IN_FLIGHT) as threads:
-        list(threads.map(lambda first: copy_share(file.fileno(), first), range(PACKS_IN_FLIGHT)))
+    with source.open("rb") as file, ThreadPoolExecutor(WRITES_AT_ONCE) as threads:
+        list(threads.map(lambda first: copy_share(file.fileno(), first), range(WRITES_AT_ONCE)))
     seconds = time.perf_counter() - start
     for number in range(SIZE // PACK):
         pool.call("remove", pool.pool, b"copy.%d" % number)
@@ -56,6 +57,7 @@ def speed(bench: Bench) -> None:
     for _ in range(ROUNDS):
         store = CephStore(bench.program)
         rates["rados bench"].append(rados_bench(store.namespace))
+        read_into_cache(source)
         rates["a plain copy"].append(plain_copy(store.namespace, source))
         for what in "put", "put again":
             rates[what].append(SIZE / store.time("put", "bench/data", source).seconds)
