@@ -10,6 +10,7 @@ struct shelf {
     uint64_t filled_ms;
     unsigned batch; /* how many to start next time */
     unsigned count;
+    bool is_filling; /* a second batch beside the first would not fit */
     struct holder *holders[SPARES_MAX];
 };
 
@@ -82,22 +83,28 @@ static unsigned take_spare(struct hapax_store *store, struct shard shard, struct
         *shelf = (struct shelf){.shard = shard, .filled_ms = now, .batch = 1};
     } else if (shard_compare(shelf->shard, shard) == 0 && shelf->count) {
         *holder = shelf->holders[--shelf->count];
-    } else if (shard_compare(shelf->shard, shard) == 0) {
+    } else if (shard_compare(shelf->shard, shard) == 0 && !shelf->is_filling) {
         shelf->batch = age < BUSY_MS ? (unsigned)min_u64(4 * shelf->batch, SPARES_MAX) : 1;
         shelf->filled_ms = now;
         wanted = shelf->batch;
+        shelf->is_filling = wanted > 1;
     }
     pthread_mutex_unlock(&store->spares->lock);
     close_holders(&stale);
     return wanted;
 }
 
-static void keep_spares(struct spares *spares, const struct holder_start *starts, unsigned count)
+/* Follows every batch, with a count of 0 if that failed. */
+static void keep_spares(struct spares *spares, struct shard shard,
+                        const struct holder_start *starts, unsigned count)
 {
-    struct shelf *shelf = shelf_of(spares, starts->shard), extra = {0};
+    struct shelf *shelf = shelf_of(spares, shard), extra = {0};
     pthread_mutex_lock(&spares->lock);
+    bool is_own = shard_compare(shelf->shard, shard) == 0;
+    if (is_own)
+        shelf->is_filling = false;
     for (unsigned i = 0; i < count; i++) {
-        bool fits = shard_compare(shelf->shard, starts->shard) == 0 && shelf->count < SPARES_MAX;
+        bool fits = is_own && shelf->count < SPARES_MAX;
         struct shelf *to = fits ? shelf : &extra;
         to->holders[to->count++] = starts[i].holder;
     }
@@ -134,12 +141,10 @@ int holder_open(struct hapax_store *store, const struct entry *where, bool spare
         return 0;
     struct start_request request = {where, starts, count};
     int rc = scope_retry(store, start_holders, &request);
-    if (rc != 0)
-        return rc;
-    open->holder = starts[0].holder;
     if (count > 1)
-        keep_spares(store->spares, starts + 1, count - 1);
-    return 0;
+        keep_spares(store->spares, where->shard, starts + 1, rc == 0 ? count - 1 : 0);
+    open->holder = rc == 0 ? starts[0].holder : NULL;
+    return rc;
 }
 
 void holder_end(struct open_holder *open)

@@ -1,6 +1,8 @@
 /* Edits, snapshots and tiering: what they cost, and what they keep alive. */
 #include "store_fixture.h"
 
+#include "cas/holder_row.h"
+
 #include <stdio.h>
 #include <string.h>
 
@@ -353,6 +355,41 @@ TEST(over_a_network_a_small_put_and_a_warm_read_take_few_round_trips)
     finish();
 }
 
+static void put_numbered(unsigned number)
+{
+    uint8_t bytes[16 * KIB];
+    char key[16];
+    snprintf(key, sizeof key, "%u", number);
+    fill_random(number, bytes, sizeof bytes);
+    put_bytes(&rig, NAME("b", key), SLICE(bytes, sizeof bytes));
+}
+
+static int put_once_meanwhile(void *number, struct memory_op *op)
+{
+    if (op->kind != MEMORY_APPLY)
+        return 0;
+    rig.hook = NULL;
+    put_numbered(1000 + *(unsigned *)number);
+    return 0;
+}
+
+TEST(puts_that_find_no_spare_holder_together_start_one_batch_of_them)
+{
+    rig_start(&rig, MEDIUM_REMOTE_MEMORY, 1, 1);
+    make_bucket(&rig, "b", (struct hapax_bucket_config){.mode = HAPAX_MODE_DEFERRED});
+    struct hapax_stats before;
+    hapax_stats(rig.store, &before);
+    for (unsigned i = 0; i < 200; i++) {
+        rig.hook = count_rows(&rig, HOLDER_WRITING) ? NULL : put_once_meanwhile;
+        rig.context = &i;
+        put_numbered(i);
+    }
+    /* A put takes three: two for its pack, and the publish. Each surplus holder would take one. */
+    assert_in_range(since(before).table_batches, 3 * 200, 3 * 200 + 70);
+    run_gc(&rig); /* takes the spares */
+    finish();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -366,6 +403,7 @@ int main(void)
         cmocka_unit_test(tier_operations_name_their_refusals),
         cmocka_unit_test(a_copy_moves_no_data_unless_it_may_not_share),
         cmocka_unit_test(over_a_network_a_small_put_and_a_warm_read_take_few_round_trips),
+        cmocka_unit_test(puts_that_find_no_spare_holder_together_start_one_batch_of_them),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
