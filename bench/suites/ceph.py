@@ -19,7 +19,7 @@ SIZE = 1024 * MIB
 CHUNK = 32 * 1024
 PACK = 8 * MIB
 WRITES_AT_ONCE = 4
-ROUNDS = 3
+ROUNDS = 9  # one round says little: the disk and the cores drift by a fifth
 
 
 def rados_bench(namespace: str) -> float:
