@@ -43,7 +43,7 @@ struct hapax_open_options {
     uint32_t threads;     /* cores to use; all that the process may run on */
     uint32_t timeout_ms;  /* for one backend operation; the backend's choice */
     uint64_t cache_bytes; /* for all caches together; 32 MiB */
-    uint64_t write_bytes; /* for the buffers of all writes together; 64 MiB, and 128 on Ceph */
+    uint64_t write_bytes; /* for the buffers of all writes together; 64 MiB, and 160 on Ceph */
     uint64_t reserved[4];
 };
 

@@ -7,7 +7,7 @@
 #include "base/wait.h"
 #include "hapax/store.h"
 
-#define HEAP_SIZE (128 * MIB)
+#define HEAP_SIZE (256 * MIB)
 #define HUGE_PAGE (2 * MIB)
 #define MAPPED_FROM (32 * MIB) /* the most that glibc allows */
 #define TRIM_EVERY_US 10000000
@@ -18,7 +18,7 @@ void hapax_tune_heap(void)
 {
 #ifdef M_ARENA_MAX
     if (!mallopt(M_ARENA_MAX, 1) || !mallopt(M_MMAP_THRESHOLD, MAPPED_FROM) ||
-        !mallopt(M_TRIM_THRESHOLD, 2 * HEAP_SIZE) || !mallopt(M_TOP_PAD, HEAP_SIZE))
+        !mallopt(M_TRIM_THRESHOLD, HEAP_SIZE + 64 * MIB) || !mallopt(M_TOP_PAD, HEAP_SIZE))
         return;
     /* This grows the heap by the pad. Its start keeps small pages, for short commands. */
     char *start = malloc(MIB);

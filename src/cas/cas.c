@@ -151,7 +151,7 @@ int cas_open(struct backend *backend, struct runtime *runtime,
         return fail_memory();
     made->backend = backend;
     made->runtime = runtime;
-    size_t write_bytes = backend_traits(backend).remote ? 128 * MIB : 64 * MIB;
+    size_t write_bytes = backend_traits(backend).remote ? 160 * MIB : 64 * MIB;
     made->write_bytes = chosen.write_bytes ? chosen.write_bytes : write_bytes;
     made->segment_max = SIZE_MAX;
     made->crowd_limit = CROWD_LIMIT;

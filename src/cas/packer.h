@@ -13,8 +13,8 @@
 #include "cas/hold.h"
 #include "cas/segment.h"
 
-#define PACKS_IN_FLIGHT_MAX 7
-#define PACKS_UNDER_WAY_MAX 11
+#define PACKS_IN_FLIGHT_MAX 9
+#define PACKS_UNDER_WAY_MAX 13
 
 /* It is open, then in flight until its blob is written, then settling until it is marked durable.
  */
