@@ -26,16 +26,6 @@ static bool is_due(const struct collection *collection, struct slice value)
            (!since || has_passed(collection->cas->runtime, since, collection->grace_ms));
 }
 
-/* One that was made again meanwhile stays. */
-static int remove_request(struct cas *cas, const struct lookup *row)
-{
-    struct batch batch = {row->shard, BATCH_UPKEEP};
-    batch_guard(&batch, row->key, buf_slice(&row->value));
-    batch_remove(&batch, row->key);
-    int rc = apply_and_free(cas, &batch);
-    return rc == -ECANCELED ? 0 : rc;
-}
-
 /* The requests are read again, since another collector may have served them. */
 static int serve(const struct collection *collection, const struct request *requests, size_t count)
 {
@@ -58,7 +48,7 @@ static int serve(const struct collection *collection, const struct request *requ
         rc = blob_check(cas, requests->blob, collection->dead_percent, collection->tally);
     for (size_t i = 0; i < count; i++) {
         if (!rc && rows[i].value.size)
-            rc = remove_request(cas, &rows[i]);
+            rc = request_remove(cas, rows[i].shard, rows[i].key, buf_slice(&rows[i].value));
         buf_free(&rows[i].value);
     }
     free(rows);

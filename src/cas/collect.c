@@ -151,11 +151,8 @@ static int collect_narrowed(void *context, size_t index)
     if (rc)
         return rc;
     struct id_key key = id_key(ROW_NARROWED, row->pack);
-    struct batch batch = {pack_shard(cas, row->pack), BATCH_UPKEEP};
-    batch_guard(&batch, KEY_SLICE(key), SLICE(row->request, sizeof row->request));
-    batch_remove(&batch, KEY_SLICE(key));
-    rc = apply_and_free(cas, &batch);
-    return rc == -ECANCELED ? 0 : rc;
+    return request_remove(cas, pack_shard(cas, row->pack), KEY_SLICE(key),
+                          SLICE(row->request, sizeof row->request));
 }
 
 static int flush_narrowed(struct narrowing *narrowing)

@@ -89,9 +89,10 @@ int ingest_create(struct cas *cas, const struct write_options *options, size_t s
     made->packer.domain = domain;
     made->packer.storage_class = options->storage_class;
     made->packer.flags = made->shared ? PACK_SHARED : options->mode == WRITE_HOT ? PACK_HOT : 0;
+    if (made->shared && made->is_late)
+        made->packer.flags |= PACK_THINNED;
     /* Under verify a twin is known only while its bytes are kept, so packs must follow soon. */
     made->packer.plain_max = made->verify ? PACK_SIZE : PACK_PLAIN_MAX;
-    made->packer.is_late = made->is_late;
     made->packer.next_id = runtime_id(cas->runtime);
     packer_start(&made->packer);
     made->streams = calloc(stream_count, sizeof *made->streams);

@@ -30,6 +30,15 @@ int apply_and_free(struct cas *cas, struct batch *batch)
     return rc;
 }
 
+int request_remove(struct cas *cas, struct shard shard, struct slice key, struct slice served)
+{
+    struct batch batch = {shard, BATCH_UPKEEP};
+    batch_guard(&batch, key, served);
+    batch_remove(&batch, key);
+    int rc = apply_and_free(cas, &batch);
+    return rc == -ECANCELED ? 0 : rc;
+}
+
 struct shard pack_shard(const struct cas *cas, uint64_t id)
 {
     return layout_shard(cas->packs, mix_u64(id / PACKS_IN_A_ROW));

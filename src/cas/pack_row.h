@@ -44,6 +44,9 @@ struct shard pack_shard(const struct cas *cas, uint64_t id);
 
 int apply_and_free(struct cas *cas, struct batch *batch);
 
+/* Removes a request to gc that has been served. One that was made again meanwhile stays. */
+int request_remove(struct cas *cas, struct shard shard, struct slice key, struct slice served);
+
 /* Walks the rows of one kind in every shard. value lasts for the call. */
 typedef int pack_table_fn(void *context, struct shard shard, uint64_t id, struct slice value);
 int pack_table_each(struct cas *cas, enum pack_table_row kind, pack_table_fn *each, void *context);

@@ -182,8 +182,8 @@ static bool goes_past_cache(const struct packer *packer)
 
 static void launch(struct packer *packer, struct new_pack *pack)
 {
-    bool is_bulk = (packer->is_late || packer->sent_bytes >= FULLY_HINTED_BYTES_MAX) &&
-                   (packer->flags & PACK_SHARED) && backend_traits(packer->cas->backend).remote;
+    bool is_bulk = packer->sent_bytes >= FULLY_HINTED_BYTES_MAX && (packer->flags & PACK_SHARED) &&
+                   backend_traits(packer->cas->backend).remote;
     pack->packer = packer;
     pack->flags = packer->flags | (is_bulk ? PACK_THINNED : 0);
     pack->uncached = goes_past_cache(packer);

@@ -35,14 +35,13 @@ struct new_pack {
     bool is_awaited; /* so another thread would only add its delay */
 };
 
-/* Zero it, set the first seven, and call packer_start. */
+/* Zero it, set the first six, and call packer_start. */
 struct packer {
     struct cas *cas;
     const struct domain *domain;
     const struct storage_class *storage_class;
     uint32_t flags;
     uint64_t plain_max; /* of a pack's chunks */
-    bool is_late;       /* as in its ingest */
     uint64_t next_id;
 
     sem_t blob_writes;

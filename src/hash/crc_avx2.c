@@ -40,7 +40,6 @@ static TARGET_AVX2 size_t fold_narrow(const struct crc_factors *factors, uint64_
     return at;
 }
 
-/* Folds whole steps of 256 bytes into one, which the narrow kernel can finish. */
 __attribute__((target("avx2,vpclmulqdq"))) static size_t
 fold_wide(const struct crc_factors *factors, uint64_t state, struct slice bytes,
           uint8_t folded[CRC_FOLD_MIN])
@@ -66,13 +65,19 @@ fold_wide(const struct crc_factors *factors, uint64_t state, struct slice bytes,
     return at;
 }
 
-size_t crc_fold_avx2(const struct crc_factors *factors, uint64_t state, struct slice bytes,
-                     uint8_t folded[16])
+size_t crc_fold_with(crc_wide_fn *wide, const struct crc_factors *factors, uint64_t state,
+                     struct slice bytes, uint8_t folded[16])
 {
     if (bytes.size < 4 * CRC_FOLD_MIN || !ISA_CPU_HAS("vpclmulqdq"))
         return fold_narrow(factors, state, bytes, folded);
-    uint8_t wide[CRC_FOLD_MIN];
-    size_t taken = fold_wide(factors, state, bytes, wide);
-    fold_narrow(factors, 0, SLICE(wide, sizeof wide), folded);
+    uint8_t step[CRC_FOLD_MIN];
+    size_t taken = wide(factors, state, bytes, step);
+    fold_narrow(factors, 0, SLICE(step, sizeof step), folded);
     return taken;
+}
+
+size_t crc_fold_avx2(const struct crc_factors *factors, uint64_t state, struct slice bytes,
+                     uint8_t folded[16])
+{
+    return crc_fold_with(fold_wide, factors, state, bytes, folded);
 }

@@ -4,7 +4,6 @@
 
 #define STREAMS 4
 
-/* Folds whole steps of 256 bytes into one, which the narrow kernel can finish. */
 __attribute__((target("avx512f,vpclmulqdq"))) static size_t
 fold_wide(const struct crc_factors *factors, uint64_t state, struct slice bytes,
           uint8_t folded[CRC_FOLD_MIN])
@@ -33,11 +32,5 @@ fold_wide(const struct crc_factors *factors, uint64_t state, struct slice bytes,
 size_t crc_fold_avx512(const struct crc_factors *factors, uint64_t state, struct slice bytes,
                        uint8_t folded[16])
 {
-    /* The first processors with AVX-512 multiply only 16 bytes at a time. */
-    if (bytes.size < 4 * CRC_FOLD_MIN || !ISA_CPU_HAS("vpclmulqdq"))
-        return crc_fold_avx2(factors, state, bytes, folded);
-    uint8_t wide[CRC_FOLD_MIN];
-    size_t taken = fold_wide(factors, state, bytes, wide);
-    crc_fold_avx2(factors, 0, SLICE(wide, sizeof wide), folded);
-    return taken;
+    return crc_fold_with(fold_wide, factors, state, bytes, folded);
 }

@@ -20,4 +20,13 @@ typedef size_t crc_fold_fn(const struct crc_factors *factors, uint64_t state, st
 
 crc_fold_fn crc_fold_avx2, crc_fold_avx512;
 
+/* Folds whole steps of CRC_FOLD_MIN bytes into one, with VPCLMULQDQ. */
+typedef size_t crc_wide_fn(const struct crc_factors *factors, uint64_t state, struct slice bytes,
+                           uint8_t folded[CRC_FOLD_MIN]);
+
+/* A kernel that uses `wide` for long inputs if the processor can, and 16-byte steps for the rest.
+ */
+size_t crc_fold_with(crc_wide_fn *wide, const struct crc_factors *factors, uint64_t state,
+                     struct slice bytes, uint8_t folded[16]);
+
 #endif
