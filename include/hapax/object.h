@@ -188,6 +188,13 @@ int hapax_reader_range(struct hapax_reader *reader, uint64_t offset, uint64_t le
  * zeros, and *size is 0 at the end. */
 int hapax_reader_next(struct hapax_reader *reader, const void **data, size_t *size);
 
+/* Says that the range, of which nothing is read yet, is bound for the start of this empty file. The
+ * reader's threads may then put stretches there themselves, which is quicker than one thread's
+ * writes. hapax_reader_next gives those as it gives holes: seek over both, and set the file's size
+ * at the end. The file must be open with O_RDWR until the range is changed or the reader closed,
+ * and not be cut short meanwhile. Until it is synced, a power cut can leave zeros in it. */
+int hapax_reader_prefill(struct hapax_reader *reader, int fd);
+
 /* Copies the next bytes; *got is less than size only at the end. */
 int hapax_reader_read(struct hapax_reader *reader, void *out, size_t size, size_t *got);
 void hapax_reader_close(struct hapax_reader *reader); /* accepts NULL */

@@ -30,7 +30,7 @@ void temporary_name(char name[NAME_MAX + 1])
 
 static int create_named(const struct sink *sink, const char *name, mode_t mode)
 {
-    return openat(sink->folder_fd, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+    return openat(sink->folder_fd, name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode);
 }
 
 /* Without a name where the file system can, so that even a kill leaves nothing. */
@@ -42,7 +42,7 @@ static int create_file(struct sink *sink, const char *leaf, mode_t mode, bool br
     if (brief)
         sink->fd = create_named(sink, memcpy(name, sink->leaf, sizeof name), mode);
     else if (access("/proc/self/fd", X_OK) == 0)
-        sink->fd = openat(sink->folder_fd, ".", O_WRONLY | O_TMPFILE | O_CLOEXEC, mode);
+        sink->fd = openat(sink->folder_fd, ".", O_RDWR | O_TMPFILE | O_CLOEXEC, mode);
     if (sink->fd < 0) {
         temporary_name(name);
         sink->fd = create_named(sink, name, mode);
@@ -183,7 +183,7 @@ static int write_hole(struct sink *sink, uint64_t size)
             return fail(EFBIG, "write %s: its file system takes no file so large", sink->path);
         progress_add(size);
         sink->ends_in_hole = true;
-        return 0;
+        return interrupt_check();
     }
     int rc = 0;
     for (size_t step; size > 0 && rc == 0; size -= step) {
@@ -203,17 +203,18 @@ static int end_hole(struct sink *sink)
 
 int sink_copy(struct sink *sink, struct hapax_reader *reader, uint64_t *size)
 {
-    for (;;) {
+    int rc = *sink->leaf ? noted(hapax_reader_prefill(reader, sink->fd)) : 0;
+    while (rc == 0) {
         const void *data = NULL;
         size_t got = 0;
-        int rc = noted(hapax_reader_next(reader, &data, &got));
+        rc = noted(hapax_reader_next(reader, &data, &got));
         if (rc < 0 || got == 0)
             return rc < 0 ? rc : end_hole(sink);
         rc = data ? write_data(sink, data, got) : write_hole(sink, got);
-        if (rc < 0)
-            return rc;
         *size += got;
+        sink->has_skipped |= !data;
     }
+    return rc;
 }
 
 static bool is_zero_page(const uint8_t *data, size_t size)
@@ -260,14 +261,16 @@ int sink_commit(struct sink *sink)
     int rc = *sink->leaf && !*sink->temporary ? link_nameless(sink) : 0;
     if (rc < 0 || !sink->owns_fd)
         return rc;
-    /* A disk may be unplugged next, and reports its errors no sooner. */
-    if (!*sink->leaf && fsync(sink->fd) < 0 && errno != EINVAL && errno != EROFS)
+    /* A disk may be unplugged next, and reports its errors no sooner. File systems see to it that
+     * a rename puts no unwritten file in an old one's place, but not if it was prefilled. */
+    bool replaces = strcmp(sink->temporary, sink->leaf) != 0;
+    bool needs_sync = !*sink->leaf || (replaces && sink->has_skipped);
+    if (needs_sync && fsync(sink->fd) < 0 && errno != EINVAL && errno != EROFS)
         return fail_errno("write %s", sink->path);
     sink->owns_fd = false;
     if (close(sink->fd) < 0)
         return fail_errno("write %s", sink->path);
-    if (strcmp(sink->temporary, sink->leaf) &&
-        renameat(sink->folder_fd, sink->temporary, sink->folder_fd, sink->leaf) < 0)
+    if (replaces && renameat(sink->folder_fd, sink->temporary, sink->folder_fd, sink->leaf) < 0)
         return fail_errno("replace %s", sink->path);
     *sink->temporary = 0;
     return 0;

@@ -19,6 +19,7 @@ lib_sources += files(
   'node.c',
   'part.c',
   'place.c',
+  'prefill.c',
   'publish.c',
   'put.c',
   'put_many.c',
@@ -41,5 +42,6 @@ lib_sources += files(
   'upload.c',
   'user.c',
   'walk.c',
+  'window.c',
   'writer.c',
 )

@@ -7,33 +7,22 @@
 #include <stdatomic.h>
 #include <string.h>
 
-#include "object/fetch.h"
+#include "object/window.h"
 
-#define BLOCK (4 * KIB)
 #define DEPTH_MAX 16
 #define REMOTE_DEPTH 8
 #define STORE_WINDOWS_MAX 32  /* beyond each reader's first */
 #define HOLE_MIN (64 * KIB)   /* a shorter one is not worth a window of its own */
-#define MAPPED_MIN (64 * KIB) /* a shorter range is read without looking for holes */
+#define HOLES_FROM (64 * KIB) /* a shorter range is read without looking for holes */
 
-struct run {
-    uint64_t size;
-    bool is_hole;
-};
-
-struct window {
+struct slot {
+    struct window window;
     struct task task;
-    struct hapax_reader *reader;
-    uint64_t offset;
-    size_t size;
     enum {
-        WINDOW_HOLE,
-        WINDOW_WAITING, /* for the caller's own thread */
-        WINDOW_SUBMITTED,
+        SLOT_HOLE,
+        SLOT_WAITING, /* for the caller's own thread */
+        SLOT_SUBMITTED,
     } state;
-    uint8_t *bytes;
-    size_t capacity;
-    VEC(struct run) runs;
 };
 
 struct hapax_reader {
@@ -42,11 +31,11 @@ struct hapax_reader {
     struct hapax_object object;
     struct entry *entry;
     struct pool *pool;
-    uint64_t position, planned, end;
-    bool wants_holes;
+    uint64_t start, position, planned, end;
     bool is_users; /* and not a job's, so its reads count as use */
+    struct prefill prefill;
 
-    struct window *ring;
+    struct slot *ring;
     unsigned depth, first, count;
     bool first_ready;
     size_t next_run;
@@ -140,7 +129,7 @@ static void drain(struct hapax_reader *reader, int rc)
     kept.code = 0;
     error_keep(&kept, rc);
     for (unsigned i = 0; i < reader->depth; i++)
-        if (reader->ring[i].state == WINDOW_SUBMITTED)
+        if (reader->ring[i].state == SLOT_SUBMITTED)
             pool_wait(reader->pool, &reader->ring[i].task);
     error_raise(&kept);
     reader->count = 0;
@@ -151,10 +140,8 @@ static void drain(struct hapax_reader *reader, int rc)
 static void free_ring(struct hapax_reader *reader)
 {
     drain(reader, -ECANCELED);
-    for (unsigned i = 0; i < reader->depth; i++) {
-        free(reader->ring[i].bytes);
-        VEC_FREE(&reader->ring[i].runs);
-    }
+    for (unsigned i = 0; i < reader->depth; i++)
+        window_free(&reader->ring[i].window);
     if (reader->depth)
         reader->scope.store->windows -= reader->depth - 1;
     free(reader->ring);
@@ -198,52 +185,23 @@ int hapax_reader_range(struct hapax_reader *reader, uint64_t offset, uint64_t le
     if (rc != 0)
         return rc;
     free_ring(reader);
-    reader->position = reader->planned = offset;
+    reader->start = reader->position = reader->planned = offset;
+    reader->prefill = (struct prefill){0};
     reader->end = offset + length;
-    reader->wants_holes = length >= MAPPED_MIN;
     reader->rest = NO_BYTES;
     return 0;
 }
 
-static int add_run(struct window *window, uint64_t size, bool is_hole)
+int hapax_reader_prefill(struct hapax_reader *reader, int fd)
 {
-    struct run *run = window->runs.count ? &window->runs.items[window->runs.count - 1] : NULL;
-    if (!run || run->is_hole != is_hole)
-        run = VEC_PUSH(&window->runs);
-    if (!run)
-        return fail_memory();
-    *run = (struct run){run->size + size, is_hole};
-    return 0;
+    if (reader->ring)
+        return fail(EINVAL, "a file to prefill must be given before the range is read");
+    return prefill_start(&reader->prefill, fd, reader->start, reader->end - reader->start);
 }
 
-/* Looking at the bytes is quicker than asking the recipes, and finds more. */
-static int find_holes(struct window *window)
+static int read_window(void *window)
 {
-    int rc = 0;
-    for (size_t at = 0, size; rc == 0 && at < window->size; at += size) {
-        const uint8_t *block = window->bytes + at;
-        size = min_u64(BLOCK - (window->offset + at) % BLOCK, window->size - at);
-        rc = add_run(window, size, !block[0] && memcmp(block, block + 1, size - 1) == 0);
-    }
-    return rc;
-}
-
-static int read_window(void *argument)
-{
-    struct window *window = argument;
-    const struct hapax_reader *reader = window->reader;
-    struct hapax_store *store = reader->scope.store;
-    if (window->capacity < window->size) {
-        free(window->bytes);
-        window->bytes = malloc(window->size);
-        window->capacity = window->bytes ? window->size : 0;
-    }
-    if (!window->bytes)
-        return fail_memory();
-    int rc = fetch_range(store, reader->entry, window->offset, window->size, window->bytes);
-    if (rc != 0)
-        return rc;
-    return reader->wants_holes ? find_holes(window) : add_run(window, window->size, false);
+    return window_read(window);
 }
 
 static int add_hole(void *context, uint64_t offset, uint64_t size, bool is_hole)
@@ -262,7 +220,7 @@ static uint64_t measure_hole(const struct hapax_reader *reader, uint64_t size)
 }
 
 /* So many places behind the first; at most the ring's depth. */
-static struct window *window_at(const struct hapax_reader *reader, unsigned place)
+static struct slot *slot_at(const struct hapax_reader *reader, unsigned place)
 {
     unsigned index = reader->first + place;
     return &reader->ring[index < reader->depth ? index : index - reader->depth];
@@ -270,22 +228,26 @@ static struct window *window_at(const struct hapax_reader *reader, unsigned plac
 
 static void plan_window(struct hapax_reader *reader)
 {
-    struct window *window = window_at(reader, reader->count++);
+    struct slot *slot = slot_at(reader, reader->count++);
+    struct window *window = &slot->window;
     uint64_t left = reader->end - reader->planned, hole = 0;
+    uint64_t to_boundary = READ_WINDOW - (reader->planned - reader->start) % READ_WINDOW;
     if (left >= HOLE_MIN && measure_hole(reader, HOLE_MIN) == HOLE_MIN)
         hole = measure_hole(reader, min_u64(left, SIZE_MAX));
-    window->reader = reader;
+    slot->state = hole >= HOLE_MIN ? SLOT_HOLE : reader->depth > 1 ? SLOT_SUBMITTED : SLOT_WAITING;
+    window->store = reader->scope.store;
+    window->entry = reader->entry;
     window->offset = reader->planned;
-    window->size = hole >= HOLE_MIN ? hole : min_u64(left, READ_WINDOW);
-    window->runs.count = 0;
-    window->state = hole >= HOLE_MIN    ? WINDOW_HOLE
-                    : reader->depth > 1 ? WINDOW_SUBMITTED
-                                        : WINDOW_WAITING;
+    window->size = slot->state == SLOT_HOLE ? hole : min_u64(left, to_boundary);
+    window->wants_holes = reader->end - reader->start >= HOLES_FROM;
+    window->is_reserved =
+        slot->state != SLOT_HOLE &&
+        prefill_reserve(&reader->prefill, window->offset, window->size, &window->mapped);
     reader->planned += window->size;
-    if (reader->is_users && window->state != WINDOW_HOLE)
-        entry_touch(reader->scope.store, reader->entry, ACCESS_READ, window->offset, window->size);
-    if (window->state == WINDOW_SUBMITTED)
-        pool_submit(reader->pool, &window->task, read_window, window);
+    if (reader->is_users && slot->state != SLOT_HOLE)
+        entry_touch(window->store, window->entry, ACCESS_READ, window->offset, window->size);
+    if (slot->state == SLOT_SUBMITTED)
+        pool_submit(reader->pool, &slot->task, read_window, window);
 }
 
 static int find_again(struct scope *scope, void *context)
@@ -332,11 +294,14 @@ static int ready_first(struct hapax_reader *reader)
     while (rc == 0) {
         while (reader->count < reader->depth && reader->planned < reader->end)
             plan_window(reader);
-        struct window *window = &reader->ring[reader->first];
-        rc = window->state == WINDOW_HOLE      ? add_run(window, window->size, true)
-             : window->state == WINDOW_WAITING ? read_window(window)
-                                               : pool_wait(reader->pool, &window->task);
+        struct slot *slot = slot_at(reader, 0);
+        struct window *window = &slot->window;
+        rc = slot->state == SLOT_HOLE      ? window_make_hole(window)
+             : slot->state == SLOT_WAITING ? window_read(window)
+                                           : pool_wait(reader->pool, &slot->task);
         if (rc == 0) {
+            prefill_learn(&reader->prefill, window->is_reserved ? &window->mapped : NULL,
+                          window_has_holes(window));
             reader->first_ready = true;
             reader->next_run = 0;
             return 0;
@@ -353,18 +318,19 @@ static int next_run(struct hapax_reader *reader, struct slice *bytes)
     *bytes = NO_BYTES;
     if (reader->position == reader->end)
         return 0;
-    if (reader->first_ready && reader->next_run == reader->ring[reader->first].runs.count) {
-        reader->first = (unsigned)(window_at(reader, 1) - reader->ring);
+    if (reader->first_ready && reader->next_run == slot_at(reader, 0)->window.runs.count) {
+        reader->first = (unsigned)(slot_at(reader, 1) - reader->ring);
         reader->count--;
         reader->first_ready = false;
     }
     int rc = reader->first_ready ? 0 : ready_first(reader);
     if (rc != 0)
         return rc;
-    const struct window *window = &reader->ring[reader->first];
+    const struct window *window = &slot_at(reader, 0)->window;
     struct run run = window->runs.items[reader->next_run++];
+    bool is_skipped = run.is_hole || window->is_prefilled;
     *bytes =
-        SLICE(run.is_hole ? NULL : window->bytes + (reader->position - window->offset), run.size);
+        SLICE(is_skipped ? NULL : window->bytes + (reader->position - window->offset), run.size);
     reader->position += run.size;
     return 0;
 }
@@ -381,7 +347,10 @@ int hapax_reader_next(struct hapax_reader *reader, const void **data, size_t *si
 int hapax_reader_read(struct hapax_reader *reader, void *out, size_t size, size_t *got)
 {
     struct slice *rest = &reader->rest;
-    for (*got = 0; *got < size;) {
+    *got = 0;
+    if (reader->prefill.is_given)
+        return fail(EINVAL, "a range that prefills a file must be read with hapax_reader_next");
+    while (*got < size) {
         int rc = rest->size ? 0 : next_run(reader, rest);
         if (rc != 0 || !rest->size)
             return rc;

@@ -65,6 +65,21 @@ def test_holes_stay_holes(hapax):
                     bytes(KIB) + DATA[:64 * KIB] + bytes(KIB))
 
 
+@pytest.mark.parametrize("threads", [1, 8])
+def test_a_large_file_that_many_threads_fill_is_the_same_as_a_stream(local, threads):
+    parts = [random_bytes(size * MIB, size) for size in (37, 1, 40)]
+    data = parts[0] + bytes(200 * KIB) + parts[1] + bytes(5 * MIB) + parts[2] + b"end"
+    local("put", "b/k", input=data)
+    named = local.file("named", b"old")
+    for offset in 0, 12345:
+        local("--threads", threads, "get", "b/k", named, "--offset", offset)
+        assert named.read_bytes() == data[offset:]
+        assert named.stat().st_blocks * 512 < len(data) - 5 * MIB - 100 * KIB
+    local.fails("EFBIG", "--threads", threads, "get", "b/k", named,
+                preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (33 * MIB, 33 * MIB)))
+    assert named.read_bytes() == data[12345:]
+
+
 @pytest.mark.parametrize("mode, before", [("ab", b"old"), ("r+b", b"")])
 def test_zeros_are_written_where_a_seek_would_be_wrong(local, mode, before):
     data = b"x" + bytes(MIB) + b"y" + bytes(MIB)

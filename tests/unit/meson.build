@@ -39,6 +39,7 @@ unit_tests = [
   'object_rows',
   'objects',
   'power_cut',
+  'prefill',
   'spread',
   'tar',
   'threads',
