@@ -124,6 +124,7 @@ struct beginning {
     size_t *batch_of;
     VEC(struct batch) batches;
     VEC(size_t) first_of; /* each batch's first start */
+    uint64_t next_id;     /* neighbours' rows then share the database's pages */
 };
 
 static int add_start(struct cas *cas, struct beginning *beginning, size_t index)
@@ -149,7 +150,9 @@ static int add_start(struct cas *cas, struct beginning *beginning, size_t index)
     pthread_mutex_init(&holder->lock, NULL);
     holder->cas = cas;
     holder->gate_key = start->gate_key;
-    holder->name = (struct holder_name){start->shard, runtime_id(cas->runtime)};
+    holder->name.shard = start->shard;
+    while (!holder->name.id)
+        holder->name.id = beginning->next_id++;
     holder->heard_ms = cas->runtime->now_ms(cas->runtime);
     start->holder = holder;
     beginning->batch_of[index] = at;
@@ -160,6 +163,7 @@ static int add_start(struct cas *cas, struct beginning *beginning, size_t index)
 static int try_begin(struct cas *cas, struct beginning *beginning)
 {
     int rc = 0;
+    beginning->next_id = runtime_id(cas->runtime);
     for (size_t i = 0; !rc && i < beginning->count; i++)
         if (beginning->batch_of[i] != SIZE_MAX)
             rc = add_start(cas, beginning, i);
