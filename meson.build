@@ -32,6 +32,7 @@ endif
 public_includes = include_directories('include')
 lib_includes = include_directories('include', 'src')
 lib_sources = []
+vector_sources = []
 lib_dependencies = [
   dependency('threads'),
   dependency('libcrypto', version: '>= 3.0').partial_dependency(compile_args: true), # loaded late
@@ -55,7 +56,7 @@ subdir('src/job')
 
 engine = static_library(
   'hapax-engine',
-  lib_sources,
+  lib_sources + vector_sources,
   include_directories: lib_includes,
   dependencies: lib_dependencies,
   pic: true,

@@ -6,5 +6,5 @@ lib_sources += files(
   'tar.c',
 )
 if host_machine.cpu_family() == 'x86_64'
-  lib_sources += files('scan_avx2.c', 'scan_avx512.c')
+  vector_sources += files('scan_avx2.c', 'scan_avx512.c')
 endif

@@ -33,7 +33,7 @@ endif
 instrumented = ['-fsanitize=fuzzer,address,undefined', '-fno-sanitize-recover=all']
 executable(
   'hapax-fuzz',
-  [lib_sources, s3_parser_sources, fuzz_targets, '../unit/memory_backend.c'],
+  [lib_sources, vector_sources, s3_parser_sources, fuzz_targets, '../unit/memory_backend.c'],
   c_args: [instrumented, '-O1', '-gline-tables-only'],
   link_args: [
     instrumented,

@@ -74,3 +74,29 @@ foreach name : ['s3_rules', 's3_wire']
     ),
   )
 endforeach
+
+# The kernels' tests again, with every instruction set done in plain C by SIMDe.
+if host_machine.cpu_family() == 'x86_64' and cc.has_header('simde/x86/avx512.h')
+  emulated_kernels = static_library(
+    'emulated-kernels',
+    vector_sources,
+    '../../src/base/isa.c',
+    c_args: ['-include', 'immintrin.h', '-Wno-psabi'],
+    include_directories: [include_directories('emulated'), lib_includes],
+    build_by_default: false,
+  )
+  foreach name : ['chunk', 'hash']
+    test(
+      name + '_emulated',
+      executable(
+        'test_@0@_emulated'.format(name),
+        'test_@0@.c'.format(name),
+        link_whole: emulated_kernels,
+        link_with: test_support,
+        dependencies: [engine_dep, cmocka],
+        build_by_default: false,
+      ),
+      timeout: 300,
+    )
+  endforeach
+endif
