@@ -35,7 +35,7 @@ class Mutation(NamedTuple):
 
 
 MUTATIONS = [
-    Mutation(1, "a pack is durable before its blob is written", "cas/packer.c",
+    Mutation(1, "a pack is durable before its blob is written", "cas/new_pack.c",
              ".flags = pack->flags,", ".flags = pack->flags | PACK_DURABLE,"),
     Mutation(1, "a write takes no holds on what it matched", "cas/encode.c",
              "rc = take_unclaimed(segment, &list);", "rc = 0;"),

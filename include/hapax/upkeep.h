@@ -32,6 +32,8 @@ struct hapax_gc_options {
 };
 
 struct hapax_gc_report {
+    /* What this call removed, less what it wrote. A collector that runs at the same time may have
+     * written the new home of some of it. */
     uint64_t freed_bytes;
     uint64_t writers_reaped;
     uint64_t holders_collected;

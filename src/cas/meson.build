@@ -28,6 +28,7 @@ lib_sources += files(
   'ingest.c',
   'match.c',
   'needs.c',
+  'new_pack.c',
   'ordinals.c',
   'pack.c',
   'pack_row.c',

@@ -1,10 +1,5 @@
 #include "cas/packer.h"
 
-#include <inttypes.h>
-
-#include "cas/blob.h"
-#include "cas/hint.h"
-
 #define PACK_SIZE_MIN (512 * KIB)
 /* Beyond so much, a write goes past the system's cache. It then neither pushes out what others
  * need, nor pays for fresh pages. */
@@ -16,123 +11,6 @@
 /* Each blob write has a copy in librados. The other packs in flight meanwhile get their rows. */
 #define BLOB_WRITES_MAX 4
 
-static int apply_birth(struct cas *cas, struct new_pack *pack, struct pack_row *row)
-{
-    struct blob_member member = {pack->id};
-    struct blob_record record = {row->class_id, (uint32_t)pack->image.size, {&member, 1}};
-    struct batch batch = {pack_shard(cas, pack->id)};
-    pack_row_replace(cas, pack->id, &(struct pack_row){0}, row, &batch);
-    blob_record_set(pack->id, &record, &batch);
-    VEC_EACH (hold, &pack->holds)
-        hold_row_set(pack->id, hold->holder->name, holder_note_pack(hold->holder, pack->id),
-                     &hold->ordinals, &batch);
-    int rc = apply_and_free(cas, &batch);
-    VEC_EACH (hold, &pack->holds)
-        holder_note_result(hold->holder, rc);
-    return rc;
-}
-
-/* Each try has a revision of its own. A try that lands after the pack has come and gone then makes
- * a row that no late mark_durable fits, and that no one can hold. */
-static int record_birth(struct cas *cas, struct new_pack *pack, struct pack_row *row)
-{
-    uint64_t tried[RESENDS_MAX + 1];
-    size_t tries = 0;
-    int rc;
-    do {
-        rc = apply_birth(cas, pack, row);
-        tried[tries++] = row->revision;
-    } while (rc == -ETIMEDOUT && tries < COUNT_OF(tried));
-    if (rc != -ECANCELED)
-        return rc;
-    rc = pack_row_read(cas, pack->id, row);
-    for (size_t i = 0; !rc && i < tries; i++)
-        if (row->revision == tried[i])
-            return 0;
-    return rc ? rc : holder_fail_reaped();
-}
-
-static int mark_durable(struct cas *cas, const struct new_pack *pack, struct pack_row *row)
-{
-    struct batch batch = {pack_shard(cas, pack->id), BATCH_LAZY | BATCH_REPEATABLE};
-    struct pack_row before = *row;
-    row->flags |= PACK_DURABLE;
-    pack_row_replace(cas, pack->id, &before, row, &batch);
-    if (row->flags & PACK_SHARED)
-        id_row_set(ROW_TOC, pack->id, buf_slice(&pack->toc_copy), &batch);
-    if (row->frames_size + row->toc_size < PACK_SMALL_SIZE)
-        id_row_set(ROW_MERGE, pack->id, REWRITE_MAYBE, &batch);
-    int rc = apply_and_free(cas, &batch);
-    if (rc != -ECANCELED)
-        return rc;
-
-    /* Either an earlier try landed, or gc removed the pack, perhaps before its blob was there. */
-    rc = pack_row_read(cas, pack->id, &before);
-    if (rc || (before.flags & PACK_DURABLE))
-        return rc;
-    if (!before.revision)
-        (void)backend_remove_blob(cas->backend, pack->packer->storage_class->place, pack->id);
-    return holder_fail_reaped();
-}
-
-static int settle_pack(void *argument)
-{
-    struct new_pack *pack = argument;
-    struct cas *cas = pack->packer->cas;
-    struct pack *adopted = NULL;
-    int rc = mark_durable(cas, pack, &pack->row);
-    if (!rc)
-        rc = pack_adopt(cas, pack->id, &pack->row, &pack->toc, &adopted);
-    if (!rc && (pack->row.flags & PACK_SHARED))
-        hints_add(cas, adopted, &pack->colliding);
-    pack_release(adopted);
-    return wrap(rc, "write pack %016" PRIx64, pack->id);
-}
-
-static int write_blob(struct new_pack *pack)
-{
-    struct packer *packer = pack->packer;
-    while (sem_wait(&packer->blob_writes) < 0)
-        continue;
-    int rc = (pack->uncached ? backend_put_uncached : backend_put_blob)(
-        packer->cas->backend, packer->storage_class->place, pack->id, buf_slice(&pack->image));
-    sem_post(&packer->blob_writes);
-    VEC_EACH (hold, &pack->holds)
-        holder_note_result(hold->holder, rc);
-    return rc;
-}
-
-static int write_pack(void *argument)
-{
-    struct new_pack *pack = argument;
-    const struct packer *packer = pack->packer;
-    struct cas *cas = packer->cas;
-    struct pack_row *row = &pack->row;
-    *row = (struct pack_row){.flags = pack->flags,
-                             .domain_id = packer->domain->id,
-                             .class_id = packer->storage_class->id,
-                             .blob = pack->id};
-    int rc = toc_derive(&pack->toc);
-    toc_describe(&pack->toc, row);
-    if (!rc)
-        rc = toc_encode(cas, packer->domain, pack->id, &pack->toc, &pack->image);
-    row->toc_size = (uint32_t)pack->image.size - row->frames_size;
-    if (!rc) {
-        buf_put(&pack->toc_copy, slice_after(buf_slice(&pack->image), row->frames_size));
-        rc = buf_status(&pack->toc_copy);
-    }
-    if (!rc)
-        rc = record_birth(cas, pack, row);
-    if (!rc)
-        rc = write_blob(pack);
-    if (rc)
-        return wrap(rc, "write pack %016" PRIx64, pack->id);
-    if (pack->is_awaited)
-        return settle_pack(pack);
-    pool_submit(cas->waiters, &pack->settling, settle_pack, pack);
-    return 0;
-}
-
 static struct new_pack *pack_at(struct packer *packer, size_t after_oldest)
 {
     return &packer->packs[(packer->oldest + after_oldest) % COUNT_OF(packer->packs)];
@@ -141,15 +19,6 @@ static struct new_pack *pack_at(struct packer *packer, size_t after_oldest)
 static struct new_pack *open_pack(struct packer *packer)
 {
     return pack_at(packer, packer->settling + packer->in_flight);
-}
-
-static void clear_pack(struct new_pack *pack)
-{
-    buf_free(&pack->image);
-    buf_free(&pack->toc_copy);
-    toc_free(&pack->toc);
-    VEC_FREE(&pack->holds);
-    *pack = (struct new_pack){0};
 }
 
 static int land_first_in_flight(struct packer *packer)
@@ -171,7 +40,7 @@ static int retire_oldest(struct packer *packer)
     int rc = pool_wait(packer->cas->waiters, &pack->settling);
     packer->oldest = (packer->oldest + 1) % COUNT_OF(packer->packs);
     packer->settling--;
-    clear_pack(pack);
+    new_pack_clear(pack);
     return rc;
 }
 
@@ -184,12 +53,15 @@ static void launch(struct packer *packer, struct new_pack *pack)
 {
     bool is_bulk = packer->sent_bytes >= FULLY_HINTED_BYTES_MAX && (packer->flags & PACK_SHARED) &&
                    backend_traits(packer->cas->backend).remote;
-    pack->packer = packer;
+    pack->cas = packer->cas;
+    pack->domain = packer->domain;
+    pack->storage_class = packer->storage_class;
+    pack->blob_writes = &packer->blob_writes;
     pack->flags = packer->flags | (is_bulk ? PACK_THINNED : 0);
     pack->uncached = goes_past_cache(packer);
     packer->sent_bytes += pack->image.size;
     packer->in_flight++;
-    pool_submit(packer->cas->waiters, &pack->writing, write_pack, pack);
+    new_pack_launch(pack);
 }
 
 /* Sends the open pack off, and waits until at most so many are in flight, and under way in all. */
@@ -290,11 +162,11 @@ void packer_free(struct packer *packer)
 {
     for (size_t i = 0; i < COUNT_OF(packer->packs); i++) {
         struct new_pack *pack = &packer->packs[i];
-        if (pack->packer) {
+        if (pack->cas) {
             (void)pool_wait(packer->cas->waiters, &pack->writing);
             (void)pool_wait(packer->cas->waiters, &pack->settling);
         }
-        clear_pack(pack);
+        new_pack_clear(pack);
     }
     while (packer->spare_count)
         buf_free(&packer->spares[--packer->spare_count]);

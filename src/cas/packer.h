@@ -1,39 +1,12 @@
-/*
- * Fills new packs and writes them, several at a time.
- *
- * Invariant 1. A new pack's row is made in one batch with the hold of each writer in it, and others
- *    may hold it only once it is marked durable.
- * Invariant 6. The same batch records its blob, before that is written.
- */
+/* Fills new packs, and keeps several under way at a time. */
 #ifndef HAPAX_CAS_PACKER_H
 #define HAPAX_CAS_PACKER_H
 
-#include <semaphore.h>
-
-#include "cas/hold.h"
+#include "cas/new_pack.h"
 #include "cas/segment.h"
 
 #define PACKS_IN_FLIGHT_MAX 9
 #define PACKS_UNDER_WAY_MAX 13
-
-/* It is open, then in flight until its blob is written, then settling until it is marked durable.
- */
-struct new_pack {
-    struct packer *packer;
-    struct task writing;
-    struct task settling;
-    uint64_t id;
-    uint32_t flags;
-    struct buf image;
-    struct toc toc;
-    struct buf toc_copy; /* outlasts the image */
-    struct pack_row row;
-    struct hold_list holds;
-    struct ordinals colliding;
-    uint64_t plain_bytes;
-    bool uncached;
-    bool is_awaited; /* so another thread would only add its delay */
-};
 
 /* Zero it, set the first six, and call packer_start. */
 struct packer {
