@@ -188,12 +188,12 @@ int hapax_reader_range(struct hapax_reader *reader, uint64_t offset, uint64_t le
  * zeros, and *size is 0 at the end. */
 int hapax_reader_next(struct hapax_reader *reader, const void **data, size_t *size);
 
-/* Says that the range, of which nothing is read yet, is bound for the start of this empty file. The
- * reader's threads may then put stretches there themselves, which is quicker than one thread's
- * writes. hapax_reader_next gives those as it gives holes: seek over both, and set the file's size
- * at the end. The file must be open with O_RDWR until the range is changed or the reader closed,
- * and not be cut short meanwhile. Until it is synced, a power cut can leave zeros in it. */
-int hapax_reader_prefill(struct hapax_reader *reader, int fd);
+/* Offers an empty file, open with O_RDWR, that the range is bound for. None of the range may have
+ * been read. If it is *accepted, the reader's threads put stretches there themselves, until the
+ * range is changed or the reader closed. hapax_reader_next gives those as it gives holes: seek over
+ * both, and set the file's size at the end. Sync such a file before it replaces another. They map
+ * the file, so SIGBUS is possible if it is cut short or its file system shuts down. */
+int hapax_reader_prefill(struct hapax_reader *reader, int fd, bool *accepted);
 
 /* Copies the next bytes; *got is less than size only at the end. */
 int hapax_reader_read(struct hapax_reader *reader, void *out, size_t size, size_t *got);

@@ -180,7 +180,9 @@ static int write_hole(struct sink *sink, uint64_t size)
 {
     if (sink->keeps_holes) {
         if (lseek(sink->fd, (off_t)size, SEEK_CUR) < 0)
-            return fail(EFBIG, "write %s: its file system takes no file so large", sink->path);
+            return errno == EINVAL || errno == EOVERFLOW
+                       ? fail(EFBIG, "write %s: its file system takes no file so large", sink->path)
+                       : fail_errno("write %s", sink->path);
         progress_add(size);
         sink->ends_in_hole = true;
         return interrupt_check();
@@ -203,7 +205,7 @@ static int end_hole(struct sink *sink)
 
 int sink_copy(struct sink *sink, struct hapax_reader *reader, uint64_t *size)
 {
-    int rc = *sink->leaf ? noted(hapax_reader_prefill(reader, sink->fd)) : 0;
+    int rc = *sink->leaf ? noted(hapax_reader_prefill(reader, sink->fd, &sink->is_prefilled)) : 0;
     while (rc == 0) {
         const void *data = NULL;
         size_t got = 0;
@@ -212,7 +214,6 @@ int sink_copy(struct sink *sink, struct hapax_reader *reader, uint64_t *size)
             return rc < 0 ? rc : end_hole(sink);
         rc = data ? write_data(sink, data, got) : write_hole(sink, got);
         *size += got;
-        sink->has_skipped |= !data;
     }
     return rc;
 }
@@ -256,21 +257,31 @@ static int link_nameless(struct sink *sink)
     return 0;
 }
 
+/* A disk may be unplugged next, and reports its errors no sooner. File systems see to it that a
+ * rename puts no unwritten file in an old one's place, but not if its space was reserved. */
+static bool needs_sync(const struct sink *sink)
+{
+    struct stat old;
+    return !*sink->leaf || (sink->is_prefilled &&
+                            fstatat(sink->folder_fd, sink->leaf, &old, AT_SYMLINK_NOFOLLOW) == 0);
+}
+
 int sink_commit(struct sink *sink)
 {
-    int rc = *sink->leaf && !*sink->temporary ? link_nameless(sink) : 0;
-    if (rc < 0 || !sink->owns_fd)
-        return rc;
-    /* A disk may be unplugged next, and reports its errors no sooner. File systems see to it that
-     * a rename puts no unwritten file in an old one's place, but not if it was prefilled. */
-    bool replaces = strcmp(sink->temporary, sink->leaf) != 0;
-    bool needs_sync = !*sink->leaf || (replaces && sink->has_skipped);
-    if (needs_sync && fsync(sink->fd) < 0 && errno != EINVAL && errno != EROFS)
+    if (!sink->owns_fd)
+        return 0;
+    if (needs_sync(sink) && fsync(sink->fd) < 0 && errno != EINVAL && errno != EROFS)
         return fail_errno("write %s", sink->path);
+    int rc = sink->is_prefilled ? interrupt_check() : 0;
+    if (rc == 0 && *sink->leaf && !*sink->temporary)
+        rc = link_nameless(sink);
+    if (rc < 0)
+        return rc;
     sink->owns_fd = false;
     if (close(sink->fd) < 0)
         return fail_errno("write %s", sink->path);
-    if (replaces && renameat(sink->folder_fd, sink->temporary, sink->folder_fd, sink->leaf) < 0)
+    if (strcmp(sink->temporary, sink->leaf) &&
+        renameat(sink->folder_fd, sink->temporary, sink->folder_fd, sink->leaf) < 0)
         return fail_errno("replace %s", sink->path);
     *sink->temporary = 0;
     return 0;

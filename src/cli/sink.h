@@ -15,7 +15,7 @@ struct sink {
     bool is_stdout;
     bool keeps_holes; /* what is not written reads as zeros */
     bool ends_in_hole;
-    bool has_skipped; /* a hole, or a stretch that the reader prefilled */
+    bool is_prefilled;
     /* Of a file that takes its name at the commit: */
     int folder_fd;
     bool owns_folder_fd;

@@ -6,11 +6,13 @@
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
+#include <unistd.h>
 
 #include "base/error.h"
 #include "cas/read.h"
 
 #define FILE_SIZE_MIN (8 * READ_WINDOW)
+#define EXTENSION (32 * READ_WINDOW)
 #define DENSE_RUN_MIN 4 /* to punch a hole costs far more than to skip it */
 #define FAULTS_MAX 32   /* for a window; with small pages, mapping costs twice as much as a write */
 #define COSTLY_RUN_MAX 8
@@ -23,7 +25,7 @@ static bool overwrites_in_place(int fd)
            (system.f_type == EXT4_SUPER_MAGIC || system.f_type == XFS_SUPER_MAGIC);
 }
 
-int prefill_start(struct prefill *prefill, int fd, uint64_t origin, uint64_t size)
+int prefill_open(struct prefill *prefill, int fd, uint64_t origin, uint64_t size)
 {
     struct stat status;
     if (fstat(fd, &status) < 0)
@@ -32,21 +34,45 @@ int prefill_start(struct prefill *prefill, int fd, uint64_t origin, uint64_t siz
         (fcntl(fd, F_GETFL) & (O_ACCMODE | O_APPEND)) != O_RDWR)
         return fail(EINVAL, "a file to prefill must be regular, empty, and open with O_RDWR and "
                             "without O_APPEND");
-    bool gains = size >= FILE_SIZE_MIN && overwrites_in_place(fd);
-    *prefill = (struct prefill){true, gains, fd, origin};
+    prefill_close(prefill);
+    if (size < FILE_SIZE_MIN || !overwrites_in_place(fd) || madvise(NULL, 0, MADV_POPULATE_WRITE))
+        return 0;
+    int own = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+    if (own >= 0)
+        *prefill = (struct prefill){true, true, own, origin, size};
     return 0;
+}
+
+void prefill_close(struct prefill *prefill)
+{
+    if (prefill->is_open)
+        close(prefill->fd);
+    *prefill = (struct prefill){0};
+}
+
+/* Only what lies within the file can be mapped. A size set by a write, unlike one set outright,
+ * reaches the disk with the data, so a power cut leaves a short file and not one full of zeros. */
+static bool extend_from(struct prefill *prefill, uint64_t at)
+{
+    prefill->extent = min_u64(at + EXTENSION, prefill->size);
+    return pwrite(prefill->fd, "", 1, (off_t)prefill->extent - 1) == 1;
 }
 
 bool prefill_reserve(struct prefill *prefill, uint64_t offset, size_t size,
                      struct mapped_window *window)
 {
-    *window = (struct mapped_window){prefill->fd, offset - prefill->origin};
+    uint64_t at = offset - prefill->origin;
+    *window = (struct mapped_window){prefill->fd, at};
     /* A large page is dirtied whole, so it must not reach into a neighbour's hole. */
     if (!prefill->is_on || prefill->dense_run < DENSE_RUN_MIN || size != READ_WINDOW ||
-        window->at % READ_WINDOW)
+        at % READ_WINDOW)
         return false;
-    /* If space is short, the caller's write says so. */
-    prefill->is_on = fallocate(prefill->fd, 0, (off_t)window->at, READ_WINDOW) == 0;
+    /* If either call fails, so will the caller's write, which says why. */
+    if (at >= prefill->extent)
+        prefill->is_on = extend_from(prefill, at);
+    if (at + READ_WINDOW >= prefill->extent)
+        return false; /* the extension has put a small page there */
+    prefill->is_on &= fallocate(prefill->fd, FALLOC_FL_KEEP_SIZE, (off_t)at, READ_WINDOW) == 0;
     return prefill->is_on;
 }
 
@@ -76,7 +102,7 @@ void mapped_window_open(struct mapped_window *window)
     long faults = faults_so_far();
     madvise(bytes, READ_WINDOW, MADV_HUGEPAGE);
     madvise(bytes, READ_WINDOW, MADV_SEQUENTIAL); /* or large pages stop after a hundred misses */
-    /* This fails where a store would raise SIGBUS. */
+    /* An error here would otherwise be a SIGBUS at the first store. */
     if (madvise(bytes, READ_WINDOW, MADV_POPULATE_WRITE) < 0) {
         munmap(bytes, READ_WINDOW);
         return;

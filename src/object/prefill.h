@@ -18,9 +18,11 @@
 
 /* A zeroed one reserves nothing. */
 struct prefill {
-    bool is_given, is_on;
-    int fd;
+    bool is_open, is_on;
+    int fd;              /* its own, so that the caller's number cannot come to mean another file */
     uint64_t origin;     /* the object's offset at the start of the file */
+    uint64_t size;       /* that the file will have */
+    uint64_t extent;     /* the file is at least so long */
     unsigned dense_run;  /* windows since the last with a hole */
     unsigned costly_run; /* windows in a row that came in small pages */
 };
@@ -33,8 +35,9 @@ struct mapped_window {
     bool was_costly;
 };
 
-/* Leaves it off for a file that would gain nothing. */
-int prefill_start(struct prefill *prefill, int fd, uint64_t origin, uint64_t size);
+/* Leaves it closed for a file that would gain nothing. */
+int prefill_open(struct prefill *prefill, int fd, uint64_t origin, uint64_t size);
+void prefill_close(struct prefill *prefill);
 
 /* These two are called in the order of the windows, by one thread. */
 bool prefill_reserve(struct prefill *prefill, uint64_t offset, size_t size,

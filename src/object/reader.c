@@ -144,6 +144,7 @@ static void free_ring(struct hapax_reader *reader)
         window_free(&reader->ring[i].window);
     if (reader->depth)
         reader->scope.store->windows -= reader->depth - 1;
+    prefill_close(&reader->prefill);
     free(reader->ring);
     reader->ring = NULL;
     reader->depth = reader->first = 0;
@@ -186,17 +187,18 @@ int hapax_reader_range(struct hapax_reader *reader, uint64_t offset, uint64_t le
         return rc;
     free_ring(reader);
     reader->start = reader->position = reader->planned = offset;
-    reader->prefill = (struct prefill){0};
     reader->end = offset + length;
     reader->rest = NO_BYTES;
     return 0;
 }
 
-int hapax_reader_prefill(struct hapax_reader *reader, int fd)
+int hapax_reader_prefill(struct hapax_reader *reader, int fd, bool *accepted)
 {
-    if (reader->ring)
-        return fail(EINVAL, "a file to prefill must be given before the range is read");
-    return prefill_start(&reader->prefill, fd, reader->start, reader->end - reader->start);
+    int rc = reader->ring
+                 ? fail(EINVAL, "a file to prefill must be given before the range is read")
+                 : prefill_open(&reader->prefill, fd, reader->start, reader->end - reader->start);
+    *accepted = rc == 0 && reader->prefill.is_open;
+    return rc;
 }
 
 static int read_window(void *window)
@@ -348,7 +350,7 @@ int hapax_reader_read(struct hapax_reader *reader, void *out, size_t size, size_
 {
     struct slice *rest = &reader->rest;
     *got = 0;
-    if (reader->prefill.is_given)
+    if (reader->prefill.is_open)
         return fail(EINVAL, "a range that prefills a file must be read with hapax_reader_next");
     while (*got < size) {
         int rc = rest->size ? 0 : next_run(reader, rest);

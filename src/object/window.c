@@ -35,17 +35,24 @@ static int fill(struct window *window, uint8_t *bytes)
     return window->wants_holes ? find_holes(window, bytes) : add_run(window, window->size, false);
 }
 
-static int fill_in_file(struct window *window)
+static int fill_own_memory(struct window *window)
 {
-    int rc = fill(window, window->mapped.bytes);
-    mapped_window_close(&window->mapped, rc == 0);
+    if (window->capacity < window->size) {
+        free(window->bytes);
+        window->bytes = malloc(window->size);
+        window->capacity = window->bytes ? window->size : 0;
+    }
+    return window->bytes ? fill(window, window->bytes) : fail_memory();
+}
+
+static void punch_holes(const struct window *window)
+{
     size_t at = 0;
     VEC_EACH (run, &window->runs) {
         if (run->is_hole)
             mapped_window_punch(&window->mapped, at, run->size);
         at += run->size;
     }
-    return rc;
 }
 
 int window_read(struct window *window)
@@ -54,14 +61,14 @@ int window_read(struct window *window)
     if (window->is_reserved)
         mapped_window_open(&window->mapped);
     window->is_prefilled = window->is_reserved && window->mapped.bytes;
+    int rc = window->is_prefilled ? fill(window, window->mapped.bytes) : fill_own_memory(window);
     if (window->is_prefilled)
-        return fill_in_file(window);
-    if (window->capacity < window->size) {
-        free(window->bytes);
-        window->bytes = malloc(window->size);
-        window->capacity = window->bytes ? window->size : 0;
-    }
-    return window->bytes ? fill(window, window->bytes) : fail_memory();
+        mapped_window_close(&window->mapped, rc == 0);
+    if (window->is_reserved && rc == 0)
+        punch_holes(window);
+    else if (window->is_reserved)
+        mapped_window_punch(&window->mapped, 0, window->size);
+    return rc;
 }
 
 int window_make_hole(struct window *window)

@@ -12,7 +12,7 @@
 #include "chunk/chunker.h"
 #include "object/prefill.h"
 
-#define SIZE (12 * READ_WINDOW + 12345)
+#define SIZE (14 * READ_WINDOW + 12345)
 #define PAGE (4 * KIB)
 
 static const struct hapax_name name = {"b", "k"};
@@ -23,6 +23,7 @@ struct save {
     char directory[PATH_MAX];
     struct hapax_reader *reader;
     int fd;
+    bool accepted;
     uint64_t position, skipped;
 };
 
@@ -52,7 +53,7 @@ static void open_range(struct save *save, uint64_t offset, uint64_t length)
     save->position = save->skipped = 0;
     assert_ok(hapax_reader_open(save->rig.store, &name, &save->reader));
     assert_ok(hapax_reader_range(save->reader, offset, length));
-    assert_ok(hapax_reader_prefill(save->reader, save->fd));
+    assert_ok(hapax_reader_prefill(save->reader, save->fd, &save->accepted));
 }
 
 static void end(struct save *save)
@@ -107,7 +108,7 @@ static bool can_prefill(const struct save *save)
 
 TEST(any_range_arrives_whole_and_mostly_unaided)
 {
-    static const size_t ranges[][2] = {{0, SIZE}, {777, SIZE - 777}, {MIB, 10 * READ_WINDOW}};
+    static const size_t ranges[][2] = {{0, SIZE}, {777, SIZE - 777}, {MIB, 12 * READ_WINDOW}};
     struct save save;
     start(&save, HAPAX_MODE_INLINE);
     put_bytes(&save.rig, &name, SLICE(save.bytes, SIZE));
@@ -118,6 +119,7 @@ TEST(any_range_arrives_whole_and_mostly_unaided)
     }
     open_range(&save, 5, 3 * READ_WINDOW);
     assert_saved(&save, 5, 3 * READ_WINDOW);
+    assert_false(save.accepted);
     assert_int_equal(save.skipped, 0);
     end(&save);
 }
@@ -141,7 +143,7 @@ TEST(zeros_in_and_beside_prefilled_stretches_take_no_space)
     assert_int_equal(save.skipped > zeros + 2 * READ_WINDOW, can_prefill(&save));
     assert_ok(fsync(save.fd));
     assert_ok(fstat(save.fd, &status));
-    if (can_prefill(&save))
+    if (save.accepted)
         assert_in_range(status.st_blocks * 512, SIZE - zeros, SIZE - zeros + 8 * PAGE);
     end(&save);
 }
@@ -186,26 +188,47 @@ TEST(damaged_bytes_never_stay_in_the_file)
     end(&save);
 }
 
+TEST(a_file_that_takes_over_the_descriptor_is_left_alone)
+{
+    struct save save;
+    struct buf found = {0};
+    start(&save, HAPAX_MODE_INLINE);
+    put_bytes(&save.rig, &name, SLICE(save.bytes, SIZE));
+    open_range(&save, 0, SIZE);
+    int given = save.fd;
+    int other = open(scratch_path(save.directory, "other"), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    save.fd = dup(given);
+    assert_int_equal(dup2(other, given), given);
+    assert_saved(&save, 0, SIZE);
+    scratch_read(scratch_path(save.directory, "other"), &found);
+    assert_int_equal(found.size, 0);
+    buf_free(&found);
+    close(given);
+    close(other);
+    end(&save);
+}
+
 TEST(a_file_or_a_call_that_would_lose_bytes_is_refused)
 {
     struct save save;
     size_t got;
     start(&save, HAPAX_MODE_INLINE);
-    put_bytes(&save.rig, &name, SLICE(save.bytes, MIB));
-    open_range(&save, 0, MIB);
-    assert_fails(hapax_reader_read(save.reader, save.bytes, 1, &got), EINVAL);
+    put_bytes(&save.rig, &name, SLICE(save.bytes, SIZE));
+    open_range(&save, 0, SIZE);
+    assert_int_equal(hapax_reader_read(save.reader, save.bytes, 1, &got),
+                     can_prefill(&save) ? -EINVAL : 0);
     assert_ok(hapax_reader_range(save.reader, 0, MIB));
     assert_ok(hapax_reader_read(save.reader, save.bytes, 1, &got));
-    assert_fails(hapax_reader_prefill(save.reader, save.fd), EINVAL);
+    assert_fails(hapax_reader_prefill(save.reader, save.fd, &save.accepted), EINVAL);
 
     assert_ok(hapax_reader_range(save.reader, 0, MIB));
-    assert_fails(hapax_reader_prefill(save.reader, -1), EBADF);
+    assert_fails(hapax_reader_prefill(save.reader, -1, &save.accepted), EBADF);
     assert_int_equal(write(save.fd, "x", 1), 1);
-    assert_fails(hapax_reader_prefill(save.reader, save.fd), EINVAL);
+    assert_fails(hapax_reader_prefill(save.reader, save.fd, &save.accepted), EINVAL);
     open_file(&save, O_WRONLY);
-    assert_fails(hapax_reader_prefill(save.reader, save.fd), EINVAL);
+    assert_fails(hapax_reader_prefill(save.reader, save.fd, &save.accepted), EINVAL);
     open_file(&save, O_RDWR | O_APPEND);
-    assert_fails(hapax_reader_prefill(save.reader, save.fd), EINVAL);
+    assert_fails(hapax_reader_prefill(save.reader, save.fd, &save.accepted), EINVAL);
     end(&save);
 }
 
@@ -216,6 +239,7 @@ int main(void)
         cmocka_unit_test(zeros_in_and_beside_prefilled_stretches_take_no_space),
         cmocka_unit_test(a_prefill_goes_on_after_its_data_has_moved),
         cmocka_unit_test(damaged_bytes_never_stay_in_the_file),
+        cmocka_unit_test(a_file_that_takes_over_the_descriptor_is_left_alone),
         cmocka_unit_test(a_file_or_a_call_that_would_lose_bytes_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

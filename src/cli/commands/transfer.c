@@ -121,8 +121,7 @@ const struct command transfer_commands[] = {
         .summary = "read an object, a range of it or a tree",
         .details = "Without FILE, or with -, it writes standard output. Every byte is checked. "
                    "FILE appears or is replaced only when all of it is there, and holes stay "
-                   "holes. A symbolic link is followed; a device or FIFO is written in place. A "
-                   "new FILE is not synced: run sync before the power goes.\n"
+                   "holes. A symbolic link is followed; a device or FIFO is written in place.\n"
                    "With -r, the objects under PREFIX/ become a tree in DIR, with their modes and "
                    "dates, and their owners where that is allowed. Files in the way are replaced. "
                    "No link in DIR is followed, so nothing is written outside it. Whatever is "
