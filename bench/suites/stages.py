@@ -51,8 +51,8 @@ def run(bench: Bench) -> None:
         puts.append(count_samples(recording))
     hapax.time("get", "bench/data", bench.work / "restored")
     output_of(["cmp", sources[-1], bench.work / "restored"])
-    runs = {"all puts": sum(puts, Counter()), "first put": puts[0], "second put": puts[1],
-            "last get": count_samples(recording)}
+    runs: dict[str, Counter[str]] = {"all puts": sum(puts, Counter()), "first put": puts[0],
+                                     "second put": puts[1], "last get": count_samples(recording)}
 
     def percent(work: str, stage: str) -> float:
         return 100 * runs[work][stage] / sum(runs[work].values())
