@@ -9,9 +9,10 @@ from pathlib import Path
 from .corpus import Corpus
 from .process import Word
 from .report import Report
-from .series import Comparison, Series, run_series
+from .series import Comparison, Series, run_series, typical
 from .tools import Borg, Hapax, Restic, Tool, Zstd, ZstdChain
 
+TIMED_ROUNDS = 3  # one run on a shared machine can be off by a third
 PEERS: dict[str, Callable[[Path], Tool]] = {
     "restic": Restic, "borg": Borg, "zstd": Zstd, "chain": ZstdChain,
 }
@@ -63,12 +64,25 @@ class Bench:
         saved.write_text(json.dumps(asdict(series)))
         return series
 
-    def compare(self, title: str, sources: Sequence[Path], with_avx2: bool = False) -> Comparison:
-        """Hapax beside its peers on a series of files or of folders. Prints the table."""
-        ours = [self.series(self.hapax(), sources, check_all=True)]
-        if with_avx2 and has_avx512() and not self.settings.hapax_only:
-            ours.append(self.series(self.hapax("hapax avx2", env={"HAPAX_ISA": "avx2"}), sources))
+    @staticmethod
+    def in_turn(play: Callable[[int], list[Series]], rounds: int = TIMED_ROUNDS) -> list[Series]:
+        """Each round runs every contender once, so that a slow spell falls on all alike."""
+        return [typical(each) for each in zip(*(play(number) for number in range(rounds)))]
+
+    def compare(self, title: str, sources: Sequence[Path], timed: bool = False) -> Comparison:
+        """Hapax beside its peers on a series of files or of folders. Prints the table. If it is
+        timed there are several rounds, and on a processor with AVX-512 a row for AVX2 too."""
         names = ["restic", "borg"] if sources[0].is_dir() else ["restic", "borg", "zstd"]
-        comparison = Comparison(self.report, ours, self.peers(names, sources))
+
+        def play(number: int) -> list[Series]:
+            ours = [self.series(self.hapax(), sources, check_all=number == 0)]
+            if timed and has_avx512() and not self.settings.hapax_only:
+                forced = self.hapax("hapax avx2", env={"HAPAX_ISA": "avx2"})
+                ours.append(self.series(forced, sources))
+            return ours + self.peers(names, sources)
+
+        results = self.in_turn(play, TIMED_ROUNDS if timed else 1)
+        comparison = Comparison(self.report, [each for each in results if each.name not in names],
+                                [each for each in results if each.name in names])
         comparison.print(title)
         return comparison

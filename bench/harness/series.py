@@ -1,5 +1,6 @@
 """Successive versions put into one store, and the comparison of tools on them."""
 import os
+import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,6 +33,20 @@ class Series:
     @property
     def peak_bytes(self) -> int:
         return total([*self.puts, self.get]).peak_bytes
+
+
+def typical(rounds: Sequence[Series]) -> Series:
+    """The median of each time and size, and the highest of each peak."""
+    def typical_cost(costs: Sequence[Cost]) -> Cost:
+        return Cost(statistics.median(cost.seconds for cost in costs),
+                    statistics.median(cost.cpu_seconds for cost in costs),
+                    max(cost.peak_bytes for cost in costs))
+
+    return Series(rounds[0].name,
+                  [typical_cost(puts) for puts in zip(*(each.puts for each in rounds))],
+                  typical_cost([each.get for each in rounds]),
+                  [statistics.median_high(sizes)
+                   for sizes in zip(*(each.stored for each in rounds))])
 
 
 def read_into_cache(source: Path) -> None:

@@ -2,16 +2,20 @@
 import os
 
 from harness import Bench, BenchError, Comparison
+from harness.series import Series
 
 
 def run(bench: Bench) -> None:
     cpus = sorted(os.sched_getaffinity(0))
     if len(cpus) < 2:
         raise BenchError("this suite needs two cores")
-    runs = [bench.series(bench.hapax(f"{count} of {len(cpus)} cores",
-                                     prefix=["taskset", "-c", ",".join(map(str, cpus[:count]))]),
-                         bench.corpus.src())
-            for count in sorted({1, 2, len(cpus)})]
+
+    def on_cores(count: int) -> Series:
+        hapax = bench.hapax(f"{count} of {len(cpus)} cores",
+                            prefix=["taskset", "-c", ",".join(map(str, cpus[:count]))])
+        return bench.series(hapax, bench.corpus.src())
+
+    runs = bench.in_turn(lambda _: [on_cores(count) for count in sorted({1, 2, len(cpus)})])
     Comparison(bench.report, runs, []).print("Linux source tarballs")
     one, two = runs[:2]
     gains = {"all puts": one.put.seconds / two.put.seconds,

@@ -6,7 +6,7 @@ REPEATS = 3
 
 def run(bench: Bench) -> None:
     source = bench.corpus.random(2048)
-    comparison = bench.compare("2 GiB of random bytes", [source], with_avx2=True)
+    comparison = bench.compare("2 GiB of random bytes", [source], timed=True)
     comparison.faster_both_ways(2.5, 2.5)
     bench.report.at_most("stored, share of its size",
                          comparison.ours[0].stored[-1] / source.stat().st_size, 1.01)

@@ -4,7 +4,7 @@ from harness import Bench
 
 def run(bench: Bench) -> None:
     sources = bench.corpus.src()
-    comparison = bench.compare("Linux source tarballs", sources, with_avx2=True)
+    comparison = bench.compare("Linux source tarballs", sources, timed=True)
     comparison.smaller(0.305)
     for number in range(len(sources)):
         comparison.faster(f"put {number + 1}", lambda series: series.puts[number].seconds,

@@ -4,4 +4,4 @@ from harness import Bench
 
 def run(bench: Bench) -> None:
     tree = bench.corpus.trees()[:1]
-    bench.compare("One unpacked source tree", tree, with_avx2=True).faster_both_ways(2, 2)
+    bench.compare("One unpacked source tree", tree, timed=True).faster_both_ways(2, 2)
