@@ -9,7 +9,7 @@
 
 /* NOLINTBEGIN(*-reserved-identifier, cert-dcl*): they are the compiler's names */
 #define target(features) unused
-#define __builtin_cpu_supports(feature) 1
+#define __builtin_cpu_supports(feature) ((feature)[0] != 0)
 
 /* What older versions of SIMDe lack. */
 #define __mmask16 simde__mmask16
