@@ -7,10 +7,14 @@ from harness import Bench, BenchError, Comparison, measure
 from harness.series import Series, read_into_cache
 
 
+def pinned_to(cpus: list[int]) -> list[str]:
+    return ["taskset", "-c", ",".join(map(str, cpus))]
+
+
 def gain_of_zstd(source: Path, cpus: list[int]) -> float:
     """What the machine gives work that divides well: its cores may share one processor's units."""
-    one, two = (measure(["taskset", "-c", ",".join(map(str, cpus[:count])), "zstd", "-q3",
-                         f"-T{count}", source, "-o", "/dev/null"]).seconds for count in (1, 2))
+    one, two = (measure([*pinned_to(cpus[:count]), "zstd", "-q3", f"-T{count}", source,
+                         "-o", "/dev/null"]).seconds for count in (1, 2))
     return one / two
 
 
@@ -20,8 +24,7 @@ def run(bench: Bench) -> None:
         raise BenchError("this suite needs two cores")
 
     def on_cores(count: int) -> Series:
-        hapax = bench.hapax(f"{count} of {len(cpus)} cores",
-                            prefix=["taskset", "-c", ",".join(map(str, cpus[:count]))])
+        hapax = bench.hapax(f"{count} of {len(cpus)} cores", prefix=pinned_to(cpus[:count]))
         return bench.series(hapax, bench.corpus.src())
 
     controls = []

@@ -56,6 +56,13 @@ static void open_range(struct save *save, uint64_t offset, uint64_t length)
     assert_ok(hapax_reader_prefill(save->reader, save->fd, &save->accepted));
 }
 
+static void start_whole(struct save *save, enum hapax_mode mode)
+{
+    start(save, mode);
+    put_bytes(&save->rig, &name, SLICE(save->bytes, SIZE));
+    open_range(save, 0, SIZE);
+}
+
 static void end(struct save *save)
 {
     hapax_reader_close(save->reader);
@@ -151,9 +158,7 @@ TEST(zeros_in_and_beside_prefilled_stretches_take_no_space)
 TEST(a_prefill_goes_on_after_its_data_has_moved)
 {
     struct save save;
-    start(&save, HAPAX_MODE_DEFERRED);
-    put_bytes(&save.rig, &name, SLICE(save.bytes, SIZE));
-    open_range(&save, 0, SIZE);
+    start_whole(&save, HAPAX_MODE_DEFERRED);
     assert_ok(copy_until(&save, 6 * READ_WINDOW));
     assert_ok(hapax_tier_flush(save.rig.store, &name, NULL));
     assert_ok(hapax_tier_evict(save.rig.store, &name, 0, HAPAX_TO_END, NULL));
@@ -174,9 +179,7 @@ TEST(damaged_bytes_never_stay_in_the_file)
 {
     struct save save;
     struct buf found = {0};
-    start(&save, HAPAX_MODE_INLINE);
-    put_bytes(&save.rig, &name, SLICE(save.bytes, SIZE));
-    open_range(&save, 0, SIZE);
+    start_whole(&save, HAPAX_MODE_INLINE);
     assert_ok(copy_until(&save, 6 * READ_WINDOW));
     assert_ok(backend_each_blob(save.rig.backend, "", spoil_blob, &save.rig));
     assert_fails(copy_until(&save, UINT64_MAX), EBADMSG);
@@ -192,9 +195,7 @@ TEST(a_file_that_takes_over_the_descriptor_is_left_alone)
 {
     struct save save;
     struct buf found = {0};
-    start(&save, HAPAX_MODE_INLINE);
-    put_bytes(&save.rig, &name, SLICE(save.bytes, SIZE));
-    open_range(&save, 0, SIZE);
+    start_whole(&save, HAPAX_MODE_INLINE);
     int given = save.fd;
     int other = open(scratch_path(save.directory, "other"), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
     save.fd = dup(given);
@@ -212,9 +213,7 @@ TEST(a_file_or_a_call_that_would_lose_bytes_is_refused)
 {
     struct save save;
     size_t got;
-    start(&save, HAPAX_MODE_INLINE);
-    put_bytes(&save.rig, &name, SLICE(save.bytes, SIZE));
-    open_range(&save, 0, SIZE);
+    start_whole(&save, HAPAX_MODE_INLINE);
     assert_int_equal(hapax_reader_read(save.reader, save.bytes, 1, &got),
                      can_prefill(&save) ? -EINVAL : 0);
     assert_ok(hapax_reader_range(save.reader, 0, MIB));
